@@ -1,0 +1,72 @@
+/** Sizes are bytes and times are milliseconds. A value at the limit passes; `Infinity` lifts it. */
+export interface Limits {
+  /** The request line and headers. Default: 64 KiB, then 431. */
+  readonly headBytes: number;
+  /** The request target. Default: 16 KiB, then 414. */
+  readonly targetBytes: number;
+  /** Header lines in a request. Default: 200, then 431. */
+  readonly headerFields: number;
+  /** Time for a request's head to arrive. Default: 30 s, then 408. */
+  readonly headTimeout: number;
+  /** Time that a read or a write may make no progress. Default: 60 s, then closed. */
+  readonly stallTimeout: number;
+  /** Time between requests. Default: 75 s, to outlast a load balancer's 60 s, then closed. */
+  readonly idleTimeout: number;
+  /** Time for the app to reply, counted from the last input. Default: 60 s, then 503. */
+  readonly replyTimeout: number;
+  /** Time that a graceful stop waits. Default: 30 s, then the rest are cut. */
+  readonly stopTimeout: number;
+  /** Open connections. Default: 16,384, then new ones are closed unparsed. */
+  readonly connections: number;
+  /** A request body, however it is read. Default: 4 GiB, then 413. */
+  readonly bodyBytes: number;
+  /** The part of a request body that is read into memory. Default: 8 MiB, then 413. */
+  readonly bufferedBytes: number;
+  /** Keys in a query or form. Default: 10,000, then 400. */
+  readonly formKeys: number;
+  /** Nesting of a query or form key. Default: 32, then 400. */
+  readonly formDepth: number;
+  /** Files in a multipart form. Default: 256, then 413. */
+  readonly formFiles: number;
+  /** Parts in a multipart form. Default: 10,000, then 413. */
+  readonly formParts: number;
+  /** One uploaded file. Default: bounded by `bodyBytes` alone, then 413. */
+  readonly fileBytes: number;
+}
+
+export const defaultLimits: Limits = Object.freeze({
+  headBytes: 64 * 1024,
+  targetBytes: 16 * 1024,
+  headerFields: 200,
+  headTimeout: 30_000,
+  stallTimeout: 60_000,
+  idleTimeout: 75_000,
+  replyTimeout: 60_000,
+  stopTimeout: 30_000,
+  connections: 16_384,
+  bodyBytes: 4 * 1024 ** 3,
+  bufferedBytes: 8 * 1024 ** 2,
+  formKeys: 10_000,
+  formDepth: 32,
+  formFiles: 256,
+  formParts: 10_000,
+  fileBytes: Number.POSITIVE_INFINITY,
+});
+
+/** Lays `given` over `base`, and refuses a misspelt name or a value that is no amount. */
+export function resolveLimits(given: Partial<Limits> | undefined, base = defaultLimits): Limits {
+  if (given === undefined) return base;
+  const limits = { ...base };
+  for (const [name, value] of Object.entries(given)) {
+    if (!Object.hasOwn(defaultLimits, name)) {
+      const known = Object.keys(defaultLimits).join(', ');
+      throw new TypeError(`Unknown limit "${name}" (the limits are ${known})`);
+    }
+    if (value === undefined) continue;
+    if (typeof value !== 'number' || !(value >= 0)) {
+      throw new TypeError(`limits.${name} must be a number, 0 or more, but is ${String(value)}`);
+    }
+    limits[name as keyof Limits] = value;
+  }
+  return Object.freeze(limits);
+}
