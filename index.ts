@@ -1,0 +1,3 @@
+export * from './lib/compose/index.ts';
+export type * from './lib/contract/index.ts';
+export * from './lib/http/index.ts';

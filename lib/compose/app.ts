@@ -1,0 +1,100 @@
+import type { App, AppLike, Handler, Middleware } from '../contract/app.ts';
+import type { Env } from '../contract/env.ts';
+import type { Reply } from '../contract/reply.ts';
+import { releaseBody } from '../http/body.ts';
+import { describe } from '../http/describe.ts';
+
+export function isApp(value: unknown): value is App {
+  return typeof value === 'object' && typeof (value as App | null)?.call === 'function';
+}
+
+/** Wraps a bare handler, and refuses what is no app. `taker` names the caller in that message. */
+export function toApp<Needs>(app: AppLike<Needs>, taker: string): App<Needs> {
+  if (isApp(app)) return app;
+  const given: unknown = app;
+  if (typeof given !== 'function') {
+    const wanted = 'an app (a function of env, or an object with call(env))';
+    throw new TypeError(`${taker} needs ${wanted}, but got ${describe(given)}`);
+  }
+  if (isNamedMiddleware(given)) {
+    throw new TypeError(
+      `${taker} needs an app, but ${given.name}() is middleware (give it to use)`,
+    );
+  }
+  if (/^class\b/.test(Function.prototype.toString.call(given))) {
+    const fix = 'app' in given ? `${given.name}.app()` : `new ${given.name}()`;
+    throw new TypeError(`${taker} needs an app, but got the class ${given.name} (pass ${fix})`);
+  }
+  return { call: given as Handler<Needs> };
+}
+
+export function isPromise<T>(value: T | PromiseLike<T>): value is PromiseLike<T> {
+  return !Array.isArray(value) && typeof (value as PromiseLike<T> | null)?.then === 'function';
+}
+
+/**
+ * Applies `change` to an app's answer, and stays synchronous if the answer was. If `change` throws,
+ * the body that it was handed is released.
+ *
+ * @example mapReply(app.call(env), (reply) => withHeader(reply, 'x-frame-options', 'DENY'))
+ */
+export function mapReply(
+  answer: Reply | Promise<Reply>,
+  change: (reply: Reply) => Reply | Promise<Reply>,
+): Reply | Promise<Reply> {
+  if (isPromise(answer)) return answer.then((reply) => changeOrRelease(reply, change));
+  return changeOrRelease(answer, change);
+}
+
+function changeOrRelease(
+  reply: Reply,
+  change: (reply: Reply) => Reply | Promise<Reply>,
+): Reply | Promise<Reply> {
+  try {
+    const changed = change(reply);
+    return isPromise(changed) ? changed.then(undefined, (error) => drop(reply, error)) : changed;
+  } catch (error) {
+    return drop(reply, error);
+  }
+}
+
+function drop(reply: Reply, error: unknown): never {
+  if (Array.isArray(reply)) releaseBody(reply[2]);
+  throw error;
+}
+
+/** Calls an app and gives `recover` what it throws or rejects with. Synchronous if the app is. */
+export function attempt<Needs>(
+  app: App<Needs>,
+  env: Env & Needs,
+  recover: (error: unknown, env: Env & Needs) => Reply | Promise<Reply>,
+): Reply | Promise<Reply> {
+  try {
+    const answer = app.call(env);
+    return isPromise(answer) ? answer.then(undefined, (error) => recover(error, env)) : answer;
+  } catch (error) {
+    return recover(error, env);
+  }
+}
+
+const namedMiddleware = new WeakSet<object>();
+
+/** Names a middleware for error messages and listings. */
+export function named<Adds = {}, Needs = {}>(
+  name: string,
+  middleware: Middleware<Adds, Needs>,
+): Middleware<Adds, Needs> {
+  const wrap: Middleware<Adds, Needs> = (app) => middleware(toApp(app, `${name}()`));
+  namedMiddleware.add(wrap);
+  return Object.defineProperty(wrap, 'name', { value: name });
+}
+
+export function isNamedMiddleware(value: unknown): boolean {
+  return typeof value === 'function' && namedMiddleware.has(value);
+}
+
+/** The run-time twin of the compile error for a missing or misordered middleware. */
+export function requireKey(env: Env, key: string, user: string, provider: string): void {
+  if (key in env) return;
+  throw new TypeError(`${user} needs env.${key} (put .use(${provider}) above it in the stack)`);
+}

@@ -1,0 +1,61 @@
+import type { App, AppLike } from '../contract/app.ts';
+import { describe } from '../http/describe.ts';
+import { isApp, isNamedMiddleware, toApp } from './app.ts';
+import { type MountPoint, MountTable, shiftPath } from './mount-table.ts';
+
+export interface Mount {
+  readonly point: MountPoint;
+  readonly app: App;
+}
+
+export interface Wrapper {
+  readonly middleware: (app: App) => AppLike;
+}
+
+export type Layer = Mount | Wrapper;
+
+/** Builds the app that a stack describes, from the endpoint outwards. */
+export function assemble(layers: readonly Layer[], endpoint: App): App {
+  let app = endpoint;
+  let group: Mount[] = [];
+  const below: Mount[] = [];
+  for (const layer of layers.toReversed()) {
+    if ('point' in layer) {
+      group.push(layer);
+      continue;
+    }
+    app = wrap(layer, dispatch(group, below, app));
+    below.push(...group);
+    group = [];
+  }
+  return dispatch(group, below, app);
+}
+
+/** The mounts `below` sit behind more middleware, but a longer prefix of theirs must still win. */
+function dispatch(mounts: readonly Mount[], below: readonly Mount[], rest: App): App {
+  if (mounts.length === 0) return rest;
+  const table = new MountTable<App | null>();
+  for (const { point } of below) table.set(point, null);
+  for (const { point, app } of mounts) table.set(point, app);
+  return {
+    call(env) {
+      const match = table.match(env);
+      return match?.value ? match.value.call(shiftPath(env, match.length)) : rest.call(env);
+    },
+  };
+}
+
+function wrap({ middleware }: Wrapper, app: App): App {
+  const name = middleware.name || 'middleware';
+  if (middleware.length === 3) {
+    throw new TypeError(`use() takes (app) => app, but ${name} is written for (req, res, next)`);
+  }
+  const wrapped: unknown = middleware(app);
+  if (isNamedMiddleware(wrapped)) {
+    throw new TypeError(`use() got the factory ${name} itself (write .use(${name}()))`);
+  }
+  if (typeof wrapped !== 'function' && !isApp(wrapped)) {
+    throw new TypeError(`A middleware must return an app, but ${name} gave ${describe(wrapped)}`);
+  }
+  return toApp(wrapped as AppLike, 'use()');
+}

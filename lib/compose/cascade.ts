@@ -1,0 +1,66 @@
+import type { App, AppLike } from '../contract/app.ts';
+import type { Env } from '../contract/env.ts';
+import type { Reply } from '../contract/reply.ts';
+import { releaseBody } from '../http/body.ts';
+import { isHttpError } from '../http/http-error.ts';
+import { notFound } from '../http/replies.ts';
+import { withHeader } from '../http/reply-headers.ts';
+import { isPromise } from './app.ts';
+import { toEndpoint } from './endpoint.ts';
+
+/**
+ * Tries apps in turn until one does not answer, or throw, 404 or 405. If none does, a 405 wins over
+ * a 404, with every method that any of them allows.
+ *
+ * @example cascade(files({ root: 'public' }), site)
+ */
+export function cascade<Needs = {}>(apps: readonly AppLike<Needs>[]): App<Needs>;
+export function cascade<Needs = {}>(...apps: AppLike<Needs>[]): App<Needs>;
+export function cascade<Needs>(...given: (AppLike<Needs> | readonly AppLike<Needs>[])[]) {
+  const apps = given.flat().map((app) => toEndpoint(app, 'cascade()'));
+  return { call: (env: Env & Needs) => tryInTurn(apps, env) };
+}
+
+/** `miss` is the best refusal so far, whose body is still to be sent or released. */
+export function tryInTurn<Needs>(
+  apps: readonly App<Needs>[],
+  env: Env & Needs,
+  index = 0,
+  miss?: Reply,
+): Reply | Promise<Reply> {
+  const app = apps[index];
+  if (app === undefined) return miss ?? notFound();
+  const returned = (reply: Reply) => {
+    if (passes(reply[0])) return tryInTurn(apps, env, index + 1, better(miss, reply));
+    if (miss) releaseBody(miss[2]);
+    return reply;
+  };
+  const threw = (error: unknown) => {
+    const last = index === apps.length - 1 && miss?.[0] !== 405;
+    if (!last && isHttpError(error) && passes(error.status)) return returned(error.toReply());
+    if (miss) releaseBody(miss[2]);
+    throw error;
+  };
+  let answer: Reply | Promise<Reply>;
+  try {
+    // What an app adds to env must not reach the next one.
+    answer = app.call(index === apps.length - 1 ? env : { ...env });
+  } catch (error) {
+    return threw(error);
+  }
+  return isPromise(answer) ? answer.then(returned, threw) : returned(answer);
+}
+
+function passes(status: number): boolean {
+  return status === 404 || status === 405;
+}
+
+function better(earlier: Reply | undefined, later: Reply): Reply {
+  if (earlier === undefined) return later;
+  const keepEarlier = earlier[0] === 405 && later[0] === 404;
+  releaseBody((keepEarlier ? later : earlier)[2]);
+  if (keepEarlier) return earlier;
+  if (earlier[0] !== 405 || earlier[1].allow === undefined) return later;
+  const methods = [earlier[1].allow, later[1].allow ?? []].join().match(/[^,\s]+/g);
+  return withHeader(later, 'allow', [...new Set(methods)].join(', '));
+}

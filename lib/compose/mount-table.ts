@@ -1,0 +1,114 @@
+import type { Env } from '../contract/env.ts';
+import { describe } from '../http/describe.ts';
+import { encodePath, pathKey } from '../http/path.ts';
+
+/** A parsed prefix, such as `/api` or `//example.test/api`. */
+export interface MountPoint {
+  /** `name` or `name:port` in lower case, or `''` for any host. */
+  readonly host: string;
+  /** As `pathKey` spells it, with no slash at the end. The root is `''`. */
+  readonly path: string;
+}
+
+export interface MountMatch<Value> {
+  readonly value: Value;
+  /** How many characters of `PATH_INFO` the prefix took. */
+  readonly length: number;
+}
+
+const PREFIX = /^(?:(?:https?:)?\/\/([^/?#*\s]+))?(\/[^?#*]*)?$/i;
+
+export function parsePrefix(prefix: string, host?: string): MountPoint {
+  const match = typeof prefix === 'string' ? PREFIX.exec(prefix) : null;
+  if (match === null || match[2]?.includes('//')) {
+    const got = typeof prefix === 'string' ? JSON.stringify(prefix) : describe(prefix);
+    const forms = '/api or //example.test/api, with no query or wildcard';
+    throw new TypeError(`A prefix looks like ${forms}, but got ${got}`);
+  }
+  const path = pathKey(encodePath(match[2] ?? '')).replace(/\/$/, '');
+  return { host: withoutFinalDot((host ?? match[1] ?? '').toLowerCase()), path };
+}
+
+/** `example.test.` names the same host as `example.test`, so it must meet the same guard. */
+function withoutFinalDot(host: string): string {
+  return host.replace(/\.(?=(?::\d+)?$)/, '');
+}
+
+interface Node<Value> {
+  value: Value | undefined;
+  readonly children: Map<string, Node<Value>>;
+}
+
+/** Finds the longest prefix of a path, at a segment boundary. A host's own prefixes come first. */
+export class MountTable<Value> {
+  readonly #anyHost = createNode<Value>();
+  readonly #hosts = createNode<Value>();
+
+  get(point: MountPoint): Value | undefined {
+    const [root, steps] = this.#route(point);
+    let node: Node<Value> | undefined = root;
+    for (const step of steps) node = node?.children.get(step);
+    return node?.value;
+  }
+
+  /** Sets a value, or with `undefined` removes it. */
+  set(point: MountPoint, value: Value | undefined): void {
+    store(...this.#route(point), value);
+  }
+
+  match(env: Env): MountMatch<Value> | undefined {
+    const hosts = this.#hosts.children;
+    if (hosts.size === 0) return longest(this.#anyHost, env.PATH_INFO);
+    const name = withoutFinalDot(env.SERVER_NAME);
+    return (
+      longest(hosts.get(`${name}:${env.SERVER_PORT}`), env.PATH_INFO) ??
+      longest(hosts.get(name), env.PATH_INFO) ??
+      longest(this.#anyHost, env.PATH_INFO)
+    );
+  }
+
+  #route({ host, path }: MountPoint): [root: Node<Value>, steps: string[]] {
+    const segments = path.split('/').slice(1);
+    return host === '' ? [this.#anyHost, segments] : [this.#hosts, [host, ...segments]];
+  }
+}
+
+function createNode<Value>(): Node<Value> {
+  return { value: undefined, children: new Map() };
+}
+
+function store<Value>(node: Node<Value>, [step, ...rest]: string[], value?: Value): void {
+  if (step === undefined) {
+    node.value = value;
+    return;
+  }
+  const child = node.children.get(step) ?? createNode();
+  store(child, rest, value);
+  if (child.value === undefined && child.children.size === 0) node.children.delete(step);
+  else node.children.set(step, child);
+}
+
+function longest<Value>(
+  root: Node<Value> | undefined,
+  path: string,
+): MountMatch<Value> | undefined {
+  let match: MountMatch<Value> | undefined;
+  for (let node = root, length = 0; node !== undefined; ) {
+    if (node.value !== undefined) match = { value: node.value, length };
+    if (length === path.length || node.children.size === 0) break;
+    const slash = path.indexOf('/', length + 1);
+    const end = slash === -1 ? path.length : slash;
+    node = node.children.get(pathKey(path.slice(length + 1, end)));
+    length = end;
+  }
+  return match;
+}
+
+/** A copy of `env` with the first `length` characters of the path moved to `SCRIPT_NAME`. */
+export function shiftPath<E extends Env>(env: E, length: number): E {
+  if (length === 0) return env;
+  const shifted = { ...env };
+  shifted.SCRIPT_NAME = env.SCRIPT_NAME + env.PATH_INFO.slice(0, length);
+  shifted.PATH_INFO = env.PATH_INFO.slice(length);
+  return shifted;
+}

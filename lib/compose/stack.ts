@@ -1,0 +1,105 @@
+import type { App, AppLike, Handler, Middleware } from '../contract/app.ts';
+import { describe } from '../http/describe.ts';
+import { notFound } from '../http/replies.ts';
+import { assemble, type Layer } from './assemble.ts';
+import { toEndpoint } from './endpoint.ts';
+import { parsePrefix } from './mount-table.ts';
+import type { MountOptions } from './url-map.ts';
+
+/** Has no effect where `Has` holds all that is `Wanted`. Else it fails, naming what is missing. */
+type Provided<Has, Wanted> = [Has] extends [Wanted]
+  ? unknown
+  : { 'add middleware above this one that provides': Exclude<keyof Wanted, keyof Has> };
+
+/**
+ * Middleware and mounts, outermost first. `Has` is what env holds at this point, and `Needs` is what
+ * the whole expects from outside. Each method returns a new stack, so one can be the base of several.
+ */
+export interface Stack<Has = {}, Needs = {}> extends App<Needs> {
+  /** Wraps all that follows in a middleware. */
+  use<Adds = {}>(middleware: (app: App<Has & Adds>) => AppLike<Has>): Stack<Has & Adds, Needs>;
+  use<Adds, Wants>(
+    middleware: Middleware<Adds, Wants> & NoInfer<Provided<Has, Wants>>,
+  ): Stack<Has & Adds, Needs>;
+  /** Sends a prefix to an app, below the middleware so far. The longest prefix wins. */
+  map(prefix: string, app: AppLike<Has>, options?: MountOptions): Stack<Has, Needs>;
+  /** Ends the stack with the app for all other requests. Without it they get a 404. */
+  run(app: AppLike<Has>): App<Needs>;
+}
+
+/**
+ * Begins a stack. One that is mounted below middleware names what it expects: `stack<{ user: User }>()`.
+ *
+ * @example stack().use(logger()).map('/api', api).run(site)
+ */
+export function stack<Needs = {}>(): Stack<Needs, Needs> {
+  return new Builder([]) as unknown as Stack<Needs, Needs>;
+}
+
+class Builder implements App {
+  readonly #layers: readonly Layer[];
+  readonly #base: Builder | undefined;
+  readonly #extensions: Builder[] = [];
+  #used = false;
+  #handler: Handler | undefined;
+
+  constructor(layers: readonly Layer[], base?: Builder) {
+    this.#layers = layers;
+    this.#base = base;
+  }
+
+  use(middleware: (app: App) => AppLike): Builder {
+    if (typeof middleware !== 'function') {
+      throw new TypeError(
+        `use() needs a middleware (a function from app to app), but got ${describe(middleware)}`,
+      );
+    }
+    return this.#extend({ middleware });
+  }
+
+  map(prefix: string, app: AppLike, { host }: MountOptions = {}): Builder {
+    const point = parsePrefix(prefix, host);
+    const taken = this.#layers.some(
+      (layer) =>
+        'point' in layer && layer.point.host === point.host && layer.point.path === point.path,
+    );
+    if (taken)
+      throw new Error(`${prefix} is mapped twice (to try both apps, map a cascade of them)`);
+    return this.#extend({ point, app: toEndpoint(app, `map('${prefix}')`) });
+  }
+
+  run(endpoint: AppLike): App {
+    this.#used = true;
+    const app = assemble(this.#layers, toEndpoint(endpoint, 'run()'));
+    if (!this.#hasDropped()) return app;
+    // `s.use(auth); s.run(app)` would serve with no guard. By the first request it is plain whether
+    // that is what happened, or the longer stack was only meant for another use.
+    return {
+      call: (env) => {
+        if (!this.#hasDropped()) return app.call(env);
+        throw new Error('The result of use() or map() was dropped (each returns a new stack)');
+      },
+    };
+  }
+
+  /** A getter, so that a stack with no `run` is assembled when it is taken, not at a request. */
+  get call(): Handler {
+    if (this.#handler === undefined) {
+      const app = this.run(notFound);
+      this.#handler = (env) => app.call(env);
+    }
+    return this.#handler;
+  }
+
+  #extend(layer: Layer): Builder {
+    const longer = new Builder([...this.#layers, layer], this);
+    this.#used = true;
+    this.#extensions.push(longer);
+    return longer;
+  }
+
+  #hasDropped(): boolean {
+    if (this.#extensions.some((longer) => !longer.#used)) return true;
+    return this.#base === undefined ? false : this.#base.#hasDropped();
+  }
+}

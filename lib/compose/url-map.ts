@@ -1,0 +1,67 @@
+import type { App, AppLike } from '../contract/app.ts';
+import type { Env } from '../contract/env.ts';
+import type { Reply } from '../contract/reply.ts';
+import { notFound } from '../http/replies.ts';
+import { tryInTurn } from './cascade.ts';
+import { toEndpoint } from './endpoint.ts';
+import { MountTable, parsePrefix, shiftPath } from './mount-table.ts';
+
+export interface MountOptions {
+  /** Only for requests to this host: `example.test`, or with a port, `example.test:8080`. */
+  host?: string;
+}
+
+export interface RegisterOptions extends MountOptions {
+  /** Goes before the apps already on that prefix. Default: after them. */
+  inFront?: boolean;
+}
+
+/** Replaced, never changed, so that a request in flight keeps the chain it began with. */
+interface Chain<Needs> {
+  readonly given: readonly AppLike<Needs>[];
+  readonly apps: readonly App<Needs>[];
+}
+
+/**
+ * Dispatches on the longest prefix at a segment boundary, and moves the prefix to `SCRIPT_NAME`.
+ * A prefix may name a host, as in `//example.test/api`, and that host's prefixes come first.
+ *
+ * @example new UrlMap({ '/': site, '/api': api })
+ */
+export class UrlMap<Needs = {}> implements App<Needs> {
+  readonly #table = new MountTable<Chain<Needs>>();
+
+  constructor(mounts: Readonly<Record<string, AppLike<Needs>>> = {}) {
+    const entries = mounts instanceof Map ? mounts : Object.entries(mounts);
+    for (const [prefix, app] of entries) this.register(prefix, app);
+  }
+
+  /** Adds an app, also while serving. Several on one prefix are tried as by `cascade`. */
+  register(prefix: string, app: AppLike<Needs>, { host, inFront }: RegisterOptions = {}): this {
+    const point = parsePrefix(prefix, host);
+    const { given, apps } = this.#table.get(point) ?? { given: [], apps: [] };
+    const at = inFront ? 0 : apps.length;
+    this.#table.set(point, {
+      given: given.toSpliced(at, 0, app),
+      apps: apps.toSpliced(at, 0, toEndpoint(app, `The prefix ${prefix}`)),
+    });
+    return this;
+  }
+
+  /** Removes one app from a prefix, or all of them. Returns whether there was any to remove. */
+  unregister(prefix: string, app?: AppLike<Needs>, { host }: MountOptions = {}): boolean {
+    const point = parsePrefix(prefix, host);
+    const chain = this.#table.get(point);
+    if (chain === undefined) return false;
+    const stays = (_: unknown, index: number) => app !== undefined && chain.given[index] !== app;
+    const rest = { given: chain.given.filter(stays), apps: chain.apps.filter(stays) };
+    this.#table.set(point, rest.apps.length > 0 ? rest : undefined);
+    return rest.apps.length < chain.apps.length;
+  }
+
+  call(env: Env & Needs): Reply | Promise<Reply> {
+    const match = this.#table.match(env);
+    if (match === undefined) return notFound();
+    return tryInTurn(match.value.apps, shiftPath(env, match.length));
+  }
+}

@@ -1,0 +1,58 @@
+import type { Limits } from '../contract/limits.ts';
+import type { Reply, ReplyHeaders } from '../contract/reply.ts';
+import { text } from './replies.ts';
+import { reasonPhrase } from './status.ts';
+
+export interface HttpErrorOptions {
+  /** Sent with the reply, such as `retry-after`. */
+  headers?: ReplyHeaders;
+  /** Whether the client sees the message. Default: true below 500. */
+  expose?: boolean;
+  cause?: unknown;
+}
+
+const brand = Symbol.for('callenv.HttpError');
+
+/**
+ * Throw it to answer with a status. From 500 up it is also logged.
+ *
+ * @example throw new HttpError(404, 'No such user');
+ */
+export class HttpError extends Error {
+  readonly status: number;
+  readonly headers: ReplyHeaders;
+  readonly expose: boolean;
+
+  constructor(status: number, message = reasonPhrase(status), options: HttpErrorOptions = {}) {
+    if (!Number.isInteger(status) || status < 400 || status > 599) {
+      throw new RangeError(`HttpError takes a status from 400 to 599, but got ${String(status)}`);
+    }
+    super(message, options);
+    this.status = status;
+    this.headers = options.headers ?? {};
+    this.expose = options.expose ?? status < 500;
+  }
+
+  /** The reply that stands for this error: plain text, unless a subclass says otherwise. */
+  toReply(): Reply {
+    const message = this.expose ? this.message : reasonPhrase(this.status);
+    return text(message, this.status, { 'x-content-type-options': 'nosniff', ...this.headers });
+  }
+
+  static {
+    Object.defineProperties(HttpError.prototype, {
+      name: { value: 'HttpError', writable: true, configurable: true },
+      [brand]: { value: true },
+    });
+  }
+}
+
+/** Unlike `instanceof`, this also knows an error from another copy of callenv. */
+export function isHttpError(error: unknown): error is HttpError {
+  return typeof error === 'object' && error !== null && brand in error;
+}
+
+/** A refusal that says what was exceeded and which limit to raise. */
+export function limitError(status: number, problem: string, limit: keyof Limits): HttpError {
+  return new HttpError(status, `${problem} (raise limits.${limit})`, { expose: true });
+}
