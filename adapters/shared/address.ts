@@ -1,0 +1,83 @@
+import { once } from 'node:events';
+import { lstat, unlink } from 'node:fs/promises';
+import { connect, type Server, type Socket } from 'node:net';
+import type { ServeOptions } from '../../lib/contract/adapter.ts';
+import type { ErrorLog } from '../../lib/contract/env.ts';
+import type { Peer } from '../../lib/exchange/env.ts';
+
+/** The kernel lowers this to its own maximum. */
+const BACKLOG = 4096;
+
+/** Makes `server` listen where the options say. A failure keeps its `code` and names the cause. */
+export async function bind(server: Server, options: ServeOptions): Promise<void> {
+  const { port = 9292, host = '127.0.0.1', socket, fd } = options;
+  if (!Number.isInteger(port) || port < 0 || port > 65_535) {
+    throw new RangeError(`The port must be a whole number from 0 to 65535, but is ${String(port)}`);
+  }
+  // Node would take an empty host to mean every interface.
+  if (host === '') throw new TypeError('The host is empty (0.0.0.0 means every interface)');
+  const [where, name] =
+    fd !== undefined
+      ? [{ fd }, `descriptor ${fd}`]
+      : socket !== undefined
+        ? [{ path: socket }, socket]
+        : [{ port, host }, `${bracketed(host)}:${port}`];
+  try {
+    if ('path' in where && where.path) await removeIfStale(where.path);
+    await once(server.listen({ ...where, backlog: BACKLOG }), 'listening');
+  } catch (cause) {
+    const { code = '', message } = cause as NodeJS.ErrnoException;
+    const error = new Error(`Cannot listen on ${name}: ${REASONS[code] ?? message}`, { cause });
+    throw Object.assign(error, { code });
+  }
+}
+
+const REASONS: Readonly<Record<string, string>> = {
+  EADDRINUSE: 'the address is already in use (stop what is using it, or choose another)',
+  EACCES: 'permission denied (a port below 1024 takes privileges, a socket a writable folder)',
+  EADDRNOTAVAIL: 'this machine has no such address',
+  ENOTFOUND: 'the host name is unknown',
+};
+
+/** A socket file that nobody listens on is left over from a crash. */
+async function removeIfStale(path: string): Promise<void> {
+  const stats = await lstat(path).catch(() => undefined);
+  if (!stats?.isSocket()) return;
+  const probe = connect(path);
+  try {
+    await once(probe, 'connect');
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === 'ECONNREFUSED') await unlink(path);
+  } finally {
+    probe.destroy();
+  }
+}
+
+export function urlOf(server: Server, scheme: string): string {
+  const address = server.address();
+  if (address === null || typeof address === 'string') return `unix:${address ?? ''}`;
+  return `${scheme}://${bracketed(address.address)}:${address.port}`;
+}
+
+export function peerOf(socket: Socket, errors: ErrorLog): Peer {
+  const secure = 'encrypted' in socket;
+  const { localAddress, localPort, remoteAddress } = socket;
+  // A TCP peer that has already reset has no address, and must not pass for a local one.
+  const unknown = localAddress === undefined ? '127.0.0.1' : '0.0.0.0';
+  return {
+    scheme: secure ? 'https' : 'http',
+    remoteAddress: unmapped(remoteAddress ?? unknown),
+    localName: bracketed(unmapped(localAddress ?? 'localhost')),
+    localPort: String(localPort ?? (secure ? 443 : 80)),
+    errors,
+  };
+}
+
+function bracketed(host: string): string {
+  return host.includes(':') ? `[${host}]` : host;
+}
+
+/** A socket on `::` reports IPv4 peers as `::ffff:1.2.3.4`. */
+function unmapped(address: string): string {
+  return address.startsWith('::ffff:') && address.includes('.') ? address.slice(7) : address;
+}

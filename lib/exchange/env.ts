@@ -1,0 +1,86 @@
+import type { Env, ErrorLog, Exchange } from '../contract/env.ts';
+import { HttpError } from '../http/http-error.ts';
+import { escapeByte, normalizePath } from '../http/path.ts';
+import { NO_INPUT } from './input.ts';
+
+/** What the requests of one connection have in common. */
+export interface Peer {
+  readonly scheme: 'http' | 'https';
+  readonly remoteAddress: string;
+  /** `SERVER_NAME` and `SERVER_PORT` for a request that names no host. */
+  readonly localName: string;
+  readonly localPort: string;
+  readonly errors: ErrorLog;
+}
+
+/**
+ * Begins an env. The adapter then adds the headers, calls `locate`, sets `input` if there is a body,
+ * and hands it to a `ServerExchange`, which puts itself in.
+ */
+export function createEnv(peer: Peer, method: string, target: string, protocol: string): Env {
+  return {
+    REQUEST_METHOD: method,
+    SCRIPT_NAME: '',
+    PATH_INFO: '',
+    QUERY_STRING: '',
+    REQUEST_URI: target,
+    SERVER_NAME: peer.localName,
+    SERVER_PORT: peer.localPort,
+    SERVER_PROTOCOL: protocol,
+    REMOTE_ADDR: peer.remoteAddress,
+    scheme: peer.scheme,
+    input: NO_INPUT,
+    errors: peer.errors,
+    exchange: undefined as unknown as Exchange,
+  };
+}
+
+const ABSOLUTE_FORM = /^https?:\/\/([^/?]+)(.*)$/is;
+const UNUSUAL = /[^!"$-~]/;
+const AUTHORITY = /^(\[[\da-f:.]+\]|(?:[\w.~!$&'()*+,;=-]|%[\da-f]{2})+)(?::(\d{0,5}))?$/i;
+
+/** Fills in path, query, host and port from `REQUEST_URI` and `HTTP_HOST`, or throws a 400. */
+export function locate(env: Env): void {
+  let target = env.REQUEST_URI;
+  if (UNUSUAL.test(target)) target = escapeRawBytes(target);
+  if (env.HTTP_HOST) setAuthority(env, env.HTTP_HOST);
+  if (target.charCodeAt(0) !== 0x2f) target = toOriginForm(env, target);
+  const mark = target.indexOf('?');
+  env.PATH_INFO = normalizePath(mark === -1 ? target : target.slice(0, mark));
+  if (mark !== -1) env.QUERY_STRING = target.slice(mark + 1);
+}
+
+function escapeRawBytes(target: string): string {
+  if (/[^!"$-~\x80-\xff]/.test(target)) {
+    throw new HttpError(400, 'Request target holds a space, a # or a control character');
+  }
+  return target.replace(/[\x80-\xff]/g, escapeByte);
+}
+
+function toOriginForm(env: Env, target: string): string {
+  if (target === '*' && env.REQUEST_METHOD === 'OPTIONS') return '';
+  const [, authority, rest = ''] = ABSOLUTE_FORM.exec(target) ?? [];
+  if (authority === undefined) {
+    throw new HttpError(400, 'Request target is neither a path nor an http URL');
+  }
+  // RFC 9112 §3.2.2: the target's host replaces the Host header.
+  setAuthority(env, authority);
+  env.HTTP_HOST = authority;
+  return rest.startsWith('/') ? rest : `/${rest}`;
+}
+
+// Most requests name the same host as the one before, which saves parsing it again.
+let last = { authority: '', name: '', port: '' };
+
+/** Sets `SERVER_NAME` and `SERVER_PORT` from `host[:port]`, or throws a 400. */
+export function setAuthority(env: Env, authority: string): void {
+  if (authority !== last.authority || authority === '') {
+    const [, name, port] = AUTHORITY.exec(authority) ?? [];
+    if (name === undefined || Number(port) > 65_535) {
+      throw new HttpError(400, 'Host must be one host name or address, with an optional port');
+    }
+    last = { authority, name: name.toLowerCase(), port: port ? String(Number(port)) : '' };
+  }
+  env.SERVER_NAME = last.name;
+  env.SERVER_PORT = last.port || (env.scheme === 'https' ? '443' : '80');
+}

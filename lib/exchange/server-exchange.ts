@@ -1,0 +1,244 @@
+import { isPromise } from '../compose/app.ts';
+import type { Env, Exchange, Outcome } from '../contract/env.ts';
+import type { Limits } from '../contract/limits.ts';
+import type { Reply, ReplyHeaders } from '../contract/reply.ts';
+import { releaseBody } from '../http/body.ts';
+import { errorReply, isAbortOf, logRequestError } from '../http/error-log.ts';
+import { HttpError, isHttpError, limitError } from '../http/http-error.ts';
+import { text } from '../http/replies.ts';
+import { Input } from './input.ts';
+import { toReplyHead } from './reply-head.ts';
+import { ReplyWriter } from './reply-writer.ts';
+import type { Service } from './service.ts';
+import { afterLimit } from './timer.ts';
+import type { Transport } from './transport.ts';
+
+/**
+ * Runs one request for any adapter: calls the app, has its reply written, keeps the time limits and
+ * runs the callbacks. It makes no promise, timer or AbortController until one is needed.
+ *
+ * The adapter calls `run()`, then `checkTime()` every `service.sweepInterval` until the reply is out.
+ */
+export class ServerExchange implements Exchange {
+  readonly #service: Service;
+  readonly #transport: Transport;
+  readonly #env: Env;
+  readonly #input: Input | undefined;
+  readonly #writer: ReplyWriter;
+  /** Whether the app has yet to return or to settle its promise. */
+  #pending = true;
+  /** Whether a reply has been chosen, or none can be sent any more. */
+  #answered = false;
+  #outcome: Outcome | undefined;
+  #error: unknown;
+  #abortReason: unknown;
+  #controller: AbortController | undefined;
+  #callbacks: ((outcome: Outcome) => unknown)[] | undefined;
+  #progress = -1;
+  #progressAt = 0;
+
+  constructor(service: Service, transport: Transport, env: Env) {
+    this.#service = service;
+    this.#transport = transport;
+    this.#env = env;
+    this.#input = env.input instanceof Input ? env.input : undefined;
+    this.#writer = new ReplyWriter(transport, this, env.REQUEST_METHOD === 'HEAD');
+    env.exchange = this;
+    service.requests++;
+    service.activeRequests++;
+  }
+
+  get limits(): Limits {
+    return this.#service.limits;
+  }
+
+  get signal(): AbortSignal {
+    if (this.#controller === undefined) {
+      this.#controller = new AbortController();
+      if (this.#abortReason !== undefined) this.#controller.abort(this.#abortReason);
+    }
+    return this.#controller.signal;
+  }
+
+  earlyHints(headers: ReplyHeaders): void {
+    const head = toReplyHead(103, headers);
+    if (!this.#answered && head.fields.length > 0) this.#transport.writeHints?.(head);
+  }
+
+  onFinished(callback: (outcome: Outcome) => unknown): void {
+    if (this.#outcome !== undefined) this.#guard(callback, this.#outcome);
+    else if (this.#callbacks === undefined) this.#callbacks = [callback];
+    else this.#callbacks.push(callback);
+  }
+
+  onStopping(callback: () => unknown): void {
+    if (this.#outcome !== undefined) return;
+    const listener = () => this.#guard(callback, undefined);
+    if (this.#service.stopping) {
+      queueMicrotask(listener);
+      return;
+    }
+    this.#service.stopListeners.add(listener);
+    this.onFinished(() => this.#service.stopListeners.delete(listener));
+  }
+
+  /** Calls the app and sends what comes of it. Never throws. */
+  run(): void {
+    let answer: Reply | Promise<Reply>;
+    try {
+      answer = this.#service.app.call(this.#env);
+    } catch (error) {
+      this.#threw(error);
+      return;
+    }
+    if (isPromise(answer)) {
+      answer.then(
+        (reply) => this.#returned(reply),
+        (error) => this.#threw(error),
+      );
+    } else {
+      this.#returned(answer);
+    }
+  }
+
+  /** Answers with `error` in place of `run()`, for a request that must not reach the app. */
+  refuse(error: unknown): void {
+    this.#threw(error);
+  }
+
+  /** The transport can take chunks again. */
+  drained(): void {
+    this.#writer.drained();
+  }
+
+  /** The whole reply has left the process. */
+  delivered(): void {
+    if (this.#writer.delivered()) this.finish();
+  }
+
+  /** The client has left, or the connection was cut. */
+  abort(reason?: unknown): void {
+    if (this.#outcome !== undefined || this.#writer.stopped) return;
+    const cause = reason ?? new DOMException('The client left', 'AbortError');
+    this.#answered = true;
+    this.#writer.stop();
+    this.#input?.fail(new HttpError(400, 'Request body ended early', { cause }));
+    this.#signalAbort(cause);
+    if (!this.#pending || this.#writer.status !== undefined) {
+      this.finish();
+      return;
+    }
+    // The app may still be using what the callbacks clean up, such as an uploaded file.
+    const timer = afterLimit(this.limits.replyTimeout, () => this.finish()).unref();
+    this.#service.orphans.add(this);
+    this.onFinished(() => {
+      clearTimeout(timer);
+      this.#service.orphans.delete(this);
+    });
+  }
+
+  /** Applies `stallTimeout` and `replyTimeout`. `now` is in milliseconds, on any steady clock. */
+  checkTime(now: number): void {
+    const writer = this.#writer;
+    const progress = writer.progress + (writer.blocked ? 0 : (this.#input?.progress ?? 0));
+    if (progress !== this.#progress) {
+      this.#progress = progress;
+      this.#progressAt = now;
+      return;
+    }
+    const { stallTimeout, replyTimeout } = this.limits;
+    const waited = now - this.#progressAt;
+    if (writer.blocked || this.#input?.awaited) {
+      if (waited < stallTimeout) return;
+      this.#cut(limitError(408, `Client made no progress for ${stallTimeout} ms`, 'stallTimeout'));
+    } else if (!this.#answered && waited >= replyTimeout) {
+      const error = limitError(503, `App did not reply within ${replyTimeout} ms`, 'replyTimeout');
+      this.#answered = true;
+      this.#signalAbort(error);
+      this.failed(error);
+    }
+  }
+
+  /** The app or its reply went wrong: answers with the error, or cuts if the head is out. */
+  failed(error: unknown): void {
+    this.#error ??= error;
+    if (this.#writer.stopped || this.#writer.status !== undefined) {
+      this.report(error);
+      this.#cut(error);
+      return;
+    }
+    try {
+      this.#writer.write(errorReply(this.#env, error));
+    } catch (unsendable) {
+      this.report(unsendable);
+      this.#writer.write(text('Internal Server Error', 500));
+    }
+  }
+
+  /** Logs an error that can no longer become a reply, unless it only echoes the client's leaving. */
+  report(error: unknown): void {
+    if (this.#abortReason !== undefined) {
+      if (isAbortOf(this.signal, error) || (isHttpError(error) && error.status < 500)) return;
+    }
+    logRequestError(this.#env, error);
+  }
+
+  /** Ends the exchange and runs its callbacks, once. */
+  finish(): void {
+    if (this.#outcome !== undefined) return;
+    const { status, bytes, complete } = this.#writer;
+    const outcome = { status, bytes, complete, error: this.#error ?? this.#abortReason };
+    this.#outcome = outcome;
+    this.#service.activeRequests--;
+    this.#input?.close();
+    const callbacks = this.#callbacks;
+    if (callbacks === undefined) return;
+    for (let next = callbacks.pop(); next; next = callbacks.pop()) this.#guard(next, outcome);
+  }
+
+  #returned(reply: Reply): void {
+    this.#pending = false;
+    if (this.#answered) {
+      if (Array.isArray(reply)) releaseBody(reply[2], (error) => this.report(error));
+      if (this.#writer.stopped) this.finish();
+      return;
+    }
+    this.#answered = true;
+    try {
+      this.#writer.write(reply);
+    } catch (error) {
+      this.failed(error);
+    }
+  }
+
+  #threw(error: unknown): void {
+    this.#pending = false;
+    if (this.#answered) {
+      this.report(error);
+      if (this.#writer.stopped) this.finish();
+      return;
+    }
+    this.#answered = true;
+    this.failed(error);
+  }
+
+  #cut(reason: unknown): void {
+    if (this.#writer.stopped || this.#outcome !== undefined) return;
+    this.abort(reason);
+    this.#transport.cut();
+  }
+
+  #signalAbort(reason: unknown): void {
+    this.#abortReason ??= reason;
+    this.#controller?.abort(reason);
+  }
+
+  #guard<T>(callback: (argument: T) => unknown, argument: T): void {
+    try {
+      const result = callback(argument);
+      if (isPromise(result)) result.then(undefined, (error) => logRequestError(this.#env, error));
+    } catch (error) {
+      logRequestError(this.#env, error);
+    }
+  }
+}

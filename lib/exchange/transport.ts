@@ -1,0 +1,32 @@
+import type { Duplex } from 'node:stream';
+import type { Chunk } from '../contract/reply.ts';
+import type { ReplyHead } from './reply-head.ts';
+
+/**
+ * The writing side of an adapter, for one exchange. The `ServerExchange` decides what is sent, and
+ * the transport frames it. A reply is either one `writeReply`, or `writeHead`, chunks and `writeEnd`.
+ *
+ * In return the transport calls the exchange's `drained()`, `delivered()` and `abort()`.
+ */
+export interface Transport {
+  /**
+   * Writes a whole reply, then calls `delivered()` once it has left the process. With HEAD, 204 and
+   * 304 the body is empty whatever `head.length` says.
+   */
+  writeReply(head: ReplyHead, body: Chunk): void;
+  /** Writes the head of a streamed reply, without waiting for a chunk. */
+  writeHead(head: ReplyHead): void;
+  /** Writes a chunk, never an empty one. After returning false it must call `drained()`. */
+  writeChunk(chunk: Uint8Array): boolean;
+  /** Ends a streamed reply, then calls `delivered()` once it has left the process. */
+  writeEnd(): void;
+  /** Breaks off, so that the client cannot take what it got for a whole reply. */
+  cut(): void;
+  /** Writes a 103, where the transport has one. */
+  writeHints?(head: ReplyHead): void;
+  /**
+   * Writes a 101 and gives up the socket; calls `delivered()` when that closes. Returns nothing, and
+   * writes nothing, if this request cannot be upgraded.
+   */
+  upgrade?(head: ReplyHead): Duplex | undefined;
+}
