@@ -35,6 +35,7 @@ interface Owner {
   failed(error: unknown): void;
   /** Takes an error that changes nothing for the client. */
   report(error: unknown): void;
+  closeInput(): void;
 }
 
 /** Sends a reply of any kind through a transport, and releases its body once. */
@@ -80,8 +81,10 @@ export class ReplyWriter {
       this.#release(body);
       this.#whole(head, '', 0);
     } else if (isBuffered(body)) {
+      this.#owner.closeInput();
       this.#buffered(head, body);
     } else if (isFileBody(body)) {
+      this.#owner.closeInput();
       this.#file(head, body).catch((error) => this.#owner.failed(error));
     } else if (isStreamed(body)) {
       this.#streamed(head, body);

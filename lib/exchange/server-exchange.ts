@@ -152,11 +152,26 @@ export class ServerExchange implements Exchange {
       if (waited < stallTimeout) return;
       this.#cut(limitError(408, `Client made no progress for ${stallTimeout} ms`, 'stallTimeout'));
     } else if (!this.#answered && waited >= replyTimeout) {
-      const error = limitError(503, `App did not reply within ${replyTimeout} ms`, 'replyTimeout');
-      this.#answered = true;
-      this.#signalAbort(error);
-      this.failed(error);
+      const problem = `App did not reply within ${replyTimeout} ms`;
+      this.interrupt(limitError(503, problem, 'replyTimeout'));
     }
+  }
+
+  /** Ends a running request with `error`, as for a malformed body. A reply under way is cut. */
+  interrupt(error: HttpError): void {
+    this.#input?.fail(error);
+    if (this.#answered) {
+      this.#cut(error);
+      return;
+    }
+    this.#answered = true;
+    this.#signalAbort(error);
+    this.failed(error);
+  }
+
+  /** The reply does not depend on the request body, so the transport may drop the rest of that. */
+  closeInput(): void {
+    this.#input?.close();
   }
 
   /** The app or its reply went wrong: answers with the error, or cuts if the head is out. */
