@@ -1,0 +1,239 @@
+import type { Env } from '../../lib/contract/env.ts';
+import type { Limits } from '../../lib/contract/limits.ts';
+import { TOKEN } from '../../lib/contract/syntax.ts';
+import { createEnv, type Peer } from '../../lib/exchange/env.ts';
+import { addField, isFieldKept } from '../../lib/exchange/fields.ts';
+import { HttpError } from '../../lib/http/http-error.ts';
+import { badVersion, headTooLarge, targetTooLong, tooManyFields } from '../shared/http1.ts';
+import { fieldName } from './field-names.ts';
+
+const TAB = 0x09;
+const LF = 0x0a;
+const CR = 0x0d;
+const SPACE = 0x20;
+const COLON = 0x3a;
+const DELETE = 0x7f;
+
+const IS_TOKEN = Uint8Array.from({ length: 256 }, (_, byte) =>
+  Number(TOKEN.test(String.fromCharCode(byte))),
+);
+
+/** Literals, because an interned method compares by pointer in every router and middleware. */
+const METHODS = ['GET', 'POST', 'PUT', 'HEAD', 'DELETE', 'PATCH', 'OPTIONS'];
+/** Room on the request line for the method and the version. */
+const LINE_EXTRA = 256;
+/** Bytes are turned into text this many at a time, which saves a native call for each value. */
+const WINDOW = 2048;
+/** What a line's reader returns when the line has not ended yet. */
+const PARTIAL = -1;
+
+export interface HeadRules {
+  readonly limits: Limits;
+  readonly underscoreHeaders: ReadonlySet<string>;
+}
+
+/**
+ * Reads request heads (RFC 9112 §2 to §5) straight into an env, and throws the `HttpError` that
+ * refuses a bad one. A line is judged only once it has ended or outgrown its limit, so the result is
+ * the same however the bytes are split. No byte is looked at more than a fixed number of times.
+ */
+export class HeadParser {
+  readonly #peer: Peer;
+  readonly #rules: HeadRules;
+  #env: Env | undefined;
+  #complete = false;
+  /** Bytes of this head in the lines already read. */
+  #size = 0;
+  #fields = 0;
+  /** The bits of the names met so far, which saves looking in env for a repeat. */
+  #seen = 0;
+  /** The start of a line that an earlier chunk left unfinished. */
+  #carry = '';
+  #window = '';
+  #windowStart = 0;
+
+  constructor(peer: Peer, rules: HeadRules) {
+    this.#peer = peer;
+    this.#rules = rules;
+  }
+
+  /** Whether part of a head has arrived. Empty lines before it do not count. */
+  get started(): boolean {
+    return this.#env !== undefined || (this.#carry !== '' && this.#carry !== '\r');
+  }
+
+  get method(): string | undefined {
+    return this.#env?.REQUEST_METHOD;
+  }
+
+  /** Reads up to the end of one head, and returns the offset after what it read. */
+  feed(bytes: Buffer, offset: number): number {
+    let at = this.#carry === '' ? offset : this.#finishLine(bytes, offset);
+    while (at < bytes.length && !this.#complete) {
+      const next = this.#line(bytes, at);
+      at = next === PARTIAL ? this.#hold(bytes, at) : next;
+    }
+    this.#window = '';
+    return at;
+  }
+
+  /** The head that `feed` completed, if it did. The parser is then ready for the next. */
+  take(): Env | undefined {
+    if (!this.#complete) return undefined;
+    const env = this.#env;
+    this.#env = undefined;
+    this.#complete = false;
+    this.#size = this.#fields = this.#seen = 0;
+    return env;
+  }
+
+  #finishLine(bytes: Buffer, offset: number): number {
+    const end = bytes.indexOf(LF, offset) + 1;
+    if (end === 0) return this.#hold(bytes, offset);
+    const line = Buffer.from(this.#carry + bytes.toString('latin1', offset, end), 'latin1');
+    this.#carry = '';
+    this.#line(line, 0);
+    this.#window = '';
+    return end;
+  }
+
+  #hold(bytes: Buffer, from: number): number {
+    if (this.#carry === '') this.#checkFirstByte(bytes[from] as number);
+    this.#checkLength(this.#carry.length + bytes.length - from);
+    this.#carry += bytes.toString('latin1', from);
+    return bytes.length;
+  }
+
+  /** Refuses at once what cannot be HTTP, such as a TLS handshake, which may hold no line end. */
+  #checkFirstByte(byte: number): void {
+    if (this.#env !== undefined || IS_TOKEN[byte] === 1 || byte === CR) return;
+    throw new HttpError(400, 'Request does not begin with an HTTP method');
+  }
+
+  /** Whichever limit a growing line meets first is the one that refuses it. */
+  #checkLength(length: number): void {
+    const { limits } = this.#rules;
+    const room = limits.headBytes - this.#size;
+    const lineRoom = limits.targetBytes + LINE_EXTRA;
+    if (this.#env === undefined && length > lineRoom && lineRoom <= room) {
+      throw targetTooLong(limits);
+    }
+    if (length > room) throw headTooLarge(limits);
+  }
+
+  #line(bytes: Buffer, start: number): number {
+    if (bytes[start] === CR) {
+      if (!endsLine(bytes, start)) return this.#malformed(bytes, start, 'Request has a stray CR');
+      this.#count(2);
+      this.#complete = this.#env !== undefined;
+      return start + 2;
+    }
+    return this.#env ? this.#field(this.#env, bytes, start) : this.#requestLine(bytes, start);
+  }
+
+  #requestLine(bytes: Buffer, start: number): number {
+    const { length } = bytes;
+    let at = start;
+    while (at < length && IS_TOKEN[bytes[at] as number] === 1) at++;
+    const methodEnd = at++;
+    while (at < length && (bytes[at] as number) > SPACE && bytes[at] !== DELETE) at++;
+    const targetEnd = at++;
+    const end = at + 'HTTP/1.1'.length;
+    const shaped =
+      endsLine(bytes, end) &&
+      methodEnd > start &&
+      bytes[methodEnd] === SPACE &&
+      targetEnd > methodEnd + 1 &&
+      bytes[targetEnd] === SPACE;
+    const protocol = shaped ? readProtocol(bytes, at) : undefined;
+    if (protocol === undefined) {
+      return this.#malformed(bytes, start, 'Request line is not "METHOD target HTTP/1.1"');
+    }
+    this.#count(end + 2 - start);
+    const { limits } = this.#rules;
+    if (targetEnd - methodEnd - 1 > limits.targetBytes) throw targetTooLong(limits);
+    if (protocol === 'other') throw badVersion();
+    const method = this.#text(bytes, start, methodEnd);
+    const target = this.#text(bytes, methodEnd + 1, targetEnd);
+    const known = METHODS.find((name) => name === method);
+    this.#env = createEnv(this.#peer, known ?? method, target, protocol);
+    return end + 2;
+  }
+
+  #field(env: Env, bytes: Buffer, start: number): number {
+    const { length } = bytes;
+    let at = start;
+    let hash = 0;
+    for (; at < length && IS_TOKEN[bytes[at] as number] === 1; at++) {
+      hash = (Math.imul(hash, 31) + (bytes[at] as number)) | 0;
+    }
+    const colon = at++;
+    if (colon === start || colon === length || bytes[colon] !== COLON) {
+      return this.#malformed(bytes, start, 'Header line is not "name: value", or is folded');
+    }
+    while (at < length && isBlank(bytes[at] as number)) at++;
+    const valueStart = at;
+    for (; at < length; at++) {
+      const byte = bytes[at] as number;
+      if (byte < SPACE ? byte !== TAB : byte === DELETE) break;
+    }
+    if (!endsLine(bytes, at)) {
+      return this.#malformed(bytes, start, 'Header value holds a control character');
+    }
+    const next = at + 2;
+    while (at > valueStart && isBlank(bytes[at - 1] as number)) at--;
+
+    this.#count(next - start);
+    const { limits, underscoreHeaders } = this.#rules;
+    if (++this.#fields > limits.headerFields) throw tooManyFields(limits);
+    const name = fieldName(bytes, start, colon, hash);
+    if (name.underscored && !isFieldKept(name.text, underscoreHeaders)) return next;
+    const value = this.#text(bytes, valueStart, at);
+    if (this.#seen & name.bit) addField(env, name.key, value);
+    else env[name.key] = value;
+    this.#seen |= name.bit;
+    return next;
+  }
+
+  #count(length: number): void {
+    this.#checkLength(length);
+    this.#size += length;
+  }
+
+  /** The line at `start` did not parse: either more of it is to come, or it is refused. */
+  #malformed(bytes: Buffer, start: number, problem: string): typeof PARTIAL {
+    const end = bytes.indexOf(LF, start);
+    if (end === -1) return PARTIAL;
+    this.#checkFirstByte(bytes[start] as number);
+    this.#checkLength(end + 1 - start);
+    const bare = end === start || bytes[end - 1] !== CR;
+    throw new HttpError(400, bare ? 'Request has a line that ends in LF, not CRLF' : problem);
+  }
+
+  #text(bytes: Buffer, start: number, end: number): string {
+    if (this.#window === '' || end > this.#windowStart + this.#window.length) {
+      this.#window = bytes.toString('latin1', start, Math.max(end, start + WINDOW));
+      this.#windowStart = start;
+    }
+    return this.#window.slice(start - this.#windowStart, end - this.#windowStart);
+  }
+}
+
+function endsLine(bytes: Buffer, at: number): boolean {
+  return at + 1 < bytes.length && bytes[at] === CR && bytes[at + 1] === LF;
+}
+
+function isBlank(byte: number): boolean {
+  return byte === SPACE || byte === TAB;
+}
+
+function readProtocol(bytes: Buffer, at: number): 'HTTP/1.0' | 'HTTP/1.1' | 'other' | undefined {
+  for (let index = 0; index < 5; index++) {
+    if (bytes[at + index] !== 'HTTP/'.charCodeAt(index)) return undefined;
+  }
+  const major = (bytes[at + 5] as number) - 0x30;
+  const minor = (bytes[at + 7] as number) - 0x30;
+  if (bytes[at + 6] !== 0x2e || major < 0 || major > 9 || minor < 0 || minor > 9) return undefined;
+  // RFC 9110 §2.5: a later minor version is treated as the latest that we know.
+  return major !== 1 ? 'other' : minor === 0 ? 'HTTP/1.0' : 'HTTP/1.1';
+}

@@ -1,0 +1,197 @@
+import type { Socket } from 'node:net';
+import type { Env } from '../../lib/contract/env.ts';
+import { type Chunk, forbidsBody } from '../../lib/contract/reply.ts';
+import { Input, type InputSource } from '../../lib/exchange/input.ts';
+import type { ReplyHead } from '../../lib/exchange/reply-head.ts';
+import { ServerExchange } from '../../lib/exchange/server-exchange.ts';
+import type { Service } from '../../lib/exchange/service.ts';
+import type { Transport } from '../../lib/exchange/transport.ts';
+import type { Upcoming } from '../shared/half-close.ts';
+import { DRAIN_BYTES, expectsContinue, wantsKeepAlive, wantsUpgrade } from '../shared/http1.ts';
+import { CONTINUE, headText } from '../shared/http1-head.ts';
+import { type BodyDecoder, createDecoder } from './body-decoder.ts';
+
+/** What a turn needs of its connection. */
+export interface Line {
+  readonly socket: Socket;
+  readonly service: Service;
+  /** Whether replies should announce a close. */
+  readonly closing: boolean;
+  /** Pauses or resumes reading, after something that it depends on has changed. */
+  adjustFlow(): void;
+  /** The reply has left. */
+  replied(turn: Turn): void;
+  /** Stops speaking HTTP, and puts back what was read ahead. */
+  surrender(): void;
+}
+
+/** One request on a connection: takes in its body, and frames its reply. */
+export class Turn implements Transport, InputSource {
+  readonly exchange: ServerExchange;
+  /** Whether the connection may carry another request. */
+  keepAlive: boolean;
+  upcoming: Upcoming = 'head';
+  readonly #line: Line;
+  readonly #env: Env;
+  readonly #input: Input | undefined;
+  #decoder: BodyDecoder | undefined;
+  #owesContinue = false;
+  #ended = false;
+
+  constructor(line: Line, env: Env, bodyLength: number) {
+    this.#line = line;
+    this.#env = env;
+    this.keepAlive = wantsKeepAlive(env);
+    if (bodyLength !== 0) {
+      const { limits } = line.service;
+      this.#input = new Input(this, limits.bodyBytes);
+      this.#decoder = createDecoder(bodyLength, this.#input, limits);
+      this.#owesContinue = expectsContinue(env);
+      env.input = this.#input;
+    }
+    this.exchange = new ServerExchange(line.service, this, env);
+  }
+
+  /** Whether some of the request body is still to come. */
+  get receiving(): boolean {
+    return this.#decoder !== undefined;
+  }
+
+  /** Whether the rest of the request body is only being dropped. */
+  get dropping(): boolean {
+    return this.upcoming !== 'head' && (this.#ended || this.#input?.failed === true);
+  }
+
+  /** Whether reading must wait for the app. */
+  get backedUp(): boolean {
+    return !this.dropping && (this.#input?.full === true || this.#input?.failed === true);
+  }
+
+  /** Takes body bytes, and returns the offset after them. Throws for a malformed body. */
+  receive(bytes: Buffer, offset: number): number {
+    if (this.#decoder === undefined) return offset;
+    const end = this.#decoder.feed(bytes, offset);
+    if (this.#decoder.remaining === 0) {
+      this.#decoder = undefined;
+      this.#owesContinue = false;
+      this.#input?.end();
+    }
+    return end;
+  }
+
+  pull(): void {
+    if (this.#owesContinue && this.upcoming === 'head') {
+      this.#owesContinue = false;
+      this.#line.socket.write(CONTINUE);
+    }
+    this.#line.adjustFlow();
+  }
+
+  writeHints(head: ReplyHead): void {
+    // RFC 9110 §15.2: an HTTP/1.0 client would take a 1xx for the reply.
+    if (this.#env.SERVER_PROTOCOL === 'HTTP/1.0') return;
+    this.#line.socket.write(headText(head, ''), 'latin1');
+  }
+
+  writeReply(head: ReplyHead, body: Chunk): void {
+    const { socket } = this.#line;
+    const text = headText(head, this.#connectionHeader(head));
+    this.upcoming = 'other';
+    if (typeof body === 'string' && body.length === head.length) {
+      // As many bytes as characters: the body is ASCII, and can be copied without encoding.
+      socket.write(text + body, 'latin1');
+    } else if (typeof body === 'string' && head.ascii) {
+      socket.write(text + body, 'utf8');
+    } else {
+      socket.cork();
+      socket.write(text, 'latin1');
+      socket.write(body);
+      socket.uncork();
+    }
+    this.#end();
+  }
+
+  writeHead(head: ReplyHead): void {
+    const unsized = head.length === undefined && !forbidsBody(head.status);
+    const chunked = unsized && this.#env.SERVER_PROTOCOL !== 'HTTP/1.0';
+    if (unsized && !chunked) this.keepAlive = false;
+    const framing =
+      (chunked ? 'transfer-encoding: chunked\r\n' : '') + this.#connectionHeader(head);
+    this.upcoming = chunked ? 'chunk' : 'other';
+    this.#line.socket.write(headText(head, framing), 'latin1');
+    this.#line.adjustFlow();
+  }
+
+  writeChunk(chunk: Uint8Array): boolean {
+    const { socket } = this.#line;
+    if (this.upcoming === 'chunk') {
+      socket.cork();
+      socket.write(`${chunk.length.toString(16)}\r\n`, 'latin1');
+      socket.write(chunk);
+      socket.write('\r\n', 'latin1');
+      socket.uncork();
+    } else {
+      socket.write(chunk);
+    }
+    if (isFlushed(socket)) return true;
+    whenFlushed(socket, () => this.exchange.drained());
+    return false;
+  }
+
+  writeEnd(): void {
+    if (this.upcoming === 'chunk') this.#line.socket.write('0\r\n\r\n', 'latin1');
+    this.upcoming = 'other';
+    this.#end();
+  }
+
+  cut(): void {
+    const { socket } = this.#line;
+    // An HTTP/1.0 body may end with the connection, so only a reset shows that it was cut short.
+    const resettable = socket.remotePort !== undefined && !('encrypted' in socket);
+    if (resettable && this.#env.SERVER_PROTOCOL === 'HTTP/1.0') socket.resetAndDestroy();
+    else socket.destroy();
+  }
+
+  upgrade(head: ReplyHead): Socket | undefined {
+    if (!wantsUpgrade(this.#env) || this.#input !== undefined) return undefined;
+    const { socket } = this.#line;
+    this.upcoming = 'other';
+    socket.write(headText(head, 'connection: upgrade\r\n'), 'latin1');
+    this.#line.surrender();
+    return socket;
+  }
+
+  /** Settles whether the connection stays open, and returns the header line that says so. */
+  #connectionHeader(head: ReplyHead): string {
+    const unread = this.#decoder?.remaining ?? 0;
+    // A client that was never told to continue may or may not send its body.
+    if (head.close || this.#line.closing || this.#owesContinue || unread > DRAIN_BYTES) {
+      this.keepAlive = false;
+    }
+    if (!this.keepAlive) return 'connection: close\r\n';
+    return this.#env.SERVER_PROTOCOL === 'HTTP/1.0' ? 'connection: keep-alive\r\n' : '';
+  }
+
+  #end(): void {
+    const { socket } = this.#line;
+    this.#ended = true;
+    if (isFlushed(socket)) {
+      this.#line.replied(this);
+      return;
+    }
+    // The client may not read our reply until it has got rid of its body.
+    this.#line.adjustFlow();
+    whenFlushed(socket, () => this.#line.replied(this));
+  }
+}
+
+function isFlushed(socket: Socket): boolean {
+  return socket.writableLength === 0 && socket.writable;
+}
+
+/** A failed write calls nothing: the socket closes, and that aborts the exchange. */
+function whenFlushed(socket: Socket, callback: () => void): void {
+  socket.write('', (error) => {
+    if (!error && !socket.destroyed) callback();
+  });
+}
