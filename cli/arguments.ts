@@ -1,0 +1,49 @@
+import { parseArgs } from 'node:util';
+import { type Command, type Input, type Option, UsageError } from './command.ts';
+
+/** Every command takes these. */
+export const COMMON_OPTIONS: Readonly<Record<string, Option>> = {
+  help: { short: 'h', summary: 'Show this help' },
+  version: { short: 'v', summary: 'Show the version' },
+};
+
+/** Reads `args` as the command declares, unless they ask for the help or the version. */
+export function parseArguments(
+  name: string,
+  command: Command,
+  args: readonly string[],
+): Input<Record<string, unknown>> | 'help' | 'version' {
+  const declared = new Map(Object.entries({ ...command.options, ...COMMON_OPTIONS }));
+  const { tokens, positionals } = tokenize(declared, args);
+  const given = tokens.filter((token) => token.kind === 'option');
+  if (given.some((flag) => flag.name === 'help')) return 'help';
+  if (given.some((flag) => flag.name === 'version')) return 'version';
+
+  const hint = `(see callenv ${name} --help)`;
+  const flags: Record<string, unknown> = {};
+  for (const { name, rawName, value, inlineValue } of given) {
+    const option = declared.get(name);
+    if (option === undefined) throw new UsageError(`Unknown flag ${rawName} ${hint}`);
+    if (option.value === undefined) {
+      if (value !== undefined) throw new UsageError(`${rawName} takes no value ${hint}`);
+      flags[name] = true;
+    } else if (!value || (!inlineValue && /^-\D/.test(value))) {
+      // In `-o -p 80` the host was forgotten: it is not named `-p`.
+      throw new UsageError(`${rawName} needs a value: ${rawName} ${option.value} ${hint}`);
+    } else {
+      flags[name] = option.parse ? option.parse(value, rawName) : value;
+    }
+  }
+  const extra = positionals[command.operands?.length ?? 0];
+  if (extra !== undefined) throw new UsageError(`Unexpected argument "${extra}" ${hint}`);
+  return { flags, operands: positionals };
+}
+
+/** Not strict, because Node's own refusals speak of its API and not of the command. */
+function tokenize(declared: ReadonlyMap<string, Option>, args: readonly string[]) {
+  const options: Record<string, { type: 'string' | 'boolean'; short?: string }> = {};
+  for (const [name, { short, value }] of declared) {
+    options[name] = { type: value === undefined ? 'boolean' : 'string', ...(short && { short }) };
+  }
+  return parseArgs({ args: [...args], options, strict: false, tokens: true });
+}

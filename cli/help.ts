@@ -1,0 +1,58 @@
+import { COMMON_OPTIONS } from './arguments.ts';
+import type { Catalog } from './catalog.ts';
+import type { Command, Option } from './command.ts';
+
+type Row = readonly [term: string, summary: string];
+
+/** The text of `callenv --help`. */
+export async function overview(commands: Catalog<Command>): Promise<string> {
+  const rows = commands.names.map(async (name): Promise<Row> => {
+    const command = await commands.load(name);
+    return [name, `${command.summary}\n${synopsis(name, command)}`];
+  });
+  return [
+    'Usage: callenv COMMAND [options]',
+    section('Commands', await Promise.all(rows)),
+    section('Options', optionRows(COMMON_OPTIONS)),
+    'callenv COMMAND --help explains the options of a command.',
+  ].join('\n\n');
+}
+
+/** The text of `callenv NAME --help`. */
+export function commandHelp(name: string, command: Command): string {
+  const operands = (command.operands ?? []).map(({ name, summary }): Row => [name, summary]);
+  return [
+    `Usage: ${synopsis(name, command)}`,
+    command.summary,
+    ...(operands.length > 0 ? [section('Arguments', operands)] : []),
+    section('Options', optionRows({ ...command.options, ...COMMON_OPTIONS })),
+  ].join('\n\n');
+}
+
+function synopsis(name: string, { operands = [], options }: Command): string {
+  const flags = Object.entries(options).map(([long, option]) =>
+    withValue(option.short ? `-${option.short}` : `--${long}`, option),
+  );
+  const parts = [...operands.map((operand) => operand.name), ...flags];
+  return ['callenv', name, ...parts.map((part) => `[${part}]`)].join(' ');
+}
+
+function optionRows(options: Readonly<Record<string, Option>>): Row[] {
+  return Object.entries(options).map(([long, option]) => [
+    withValue(`${option.short ? `-${option.short},` : '   '} --${long}`, option),
+    option.summary,
+  ]);
+}
+
+function withValue(flag: string, { value }: Option): string {
+  return value === undefined ? flag : `${flag} ${value}`;
+}
+
+function section(title: string, rows: readonly Row[]): string {
+  const margin = Math.max(...rows.map(([term]) => term.length)) + 4;
+  const lines = rows.map(
+    ([term, summary]) =>
+      `  ${term}`.padEnd(margin) + summary.replaceAll('\n', `\n${' '.repeat(margin)}`),
+  );
+  return [`${title}:`, ...lines].join('\n');
+}

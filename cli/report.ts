@@ -1,0 +1,25 @@
+import { inspect } from 'node:util';
+import { CommandError, UsageError } from './command.ts';
+
+/** Stack frames of Node's and jiti's loaders, and of the command itself. */
+const LOADER_FRAME =
+  /\n +at .*(?:node:internal|node_modules[\\/]jiti|dist[\\/]cli)[\\/].*?(?=( \{)?$)/gm;
+
+/** Explains a failure and exits, even if the config has left a timer or a connection open. */
+export function exitWith(error: unknown): void {
+  const known = error instanceof CommandError;
+  const heading = `callenv: ${known ? error.message : inspect(error)}\n`;
+  if (known && isUnplacedSyntaxError(error.cause)) {
+    process.stderr.write(heading);
+    throw error.cause;
+  }
+  const cause = known && 'cause' in error ? `${inspect(error.cause)}\n` : '';
+  const status = error instanceof UsageError ? 2 : 1;
+  process.stderr.write(heading + cause.replace(LOADER_FRAME, ''), () => process.exit(status));
+}
+
+/** Node tells where an ES module fails to parse only if the error goes uncaught. */
+function isUnplacedSyntaxError(error: unknown): boolean {
+  if (!(error instanceof SyntaxError)) return false;
+  return /^SyntaxError: .*\n +at .*node:internal\/modules\/esm\//.test(error.stack ?? '');
+}
