@@ -76,7 +76,9 @@ export class HttpConnection implements Connection, Line {
     const { limits } = this.service;
     if (state === 'head' && waited >= limits.headTimeout) this.#refuse(headTooSlow(limits));
     else if (state === 'idle' && waited >= limits.idleTimeout) this.#close();
-    else if (state === 'draining' && waited >= limits.stallTimeout) this.#close();
+    else if (waited < limits.stallTimeout) return;
+    else if (state === 'draining') this.#close();
+    else if (state === 'closed' && this.socket.writableLength > 0) this.socket.destroy();
   }
 
   closeWhenIdle(): void {
