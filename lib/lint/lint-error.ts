@@ -1,0 +1,42 @@
+import type { Env, Exchange } from '../contract/env.ts';
+import { type RuleName, rules } from '../contract/rules.ts';
+import { logRequestError } from '../http/error-log.ts';
+
+/** A breach of the contract. The message names the rule, what was found, and the fix. */
+export class LintError extends Error {
+  /** The rule's name in docs/spec.md, such as `headers.lower-case`. */
+  readonly rule: string;
+  /** The layer at fault, if `lint()` was told its name. */
+  readonly layer: string | undefined;
+
+  constructor(rule: RuleName, found: string, layer?: string) {
+    const { must, fix } = rules[rule];
+    super(`${layer ? `${layer} broke ` : ''}${rule}: ${found}.\nRule: ${must}\nFix: ${fix}`);
+    this.rule = rule;
+    this.layer = layer;
+  }
+
+  static {
+    LintError.prototype.name = 'LintError';
+  }
+}
+
+/** Makes the error for a breach by one layer. */
+export type Blame = (rule: RuleName, found: string) => LintError;
+
+export function blame(layer: string | undefined): Blame {
+  return (rule, found) => new LintError(rule, found, layer);
+}
+
+const watchers = new WeakMap<Exchange, (error: LintError) => void>();
+
+/** Has `watcher` told of what `reportLate` logs for an exchange. */
+export function watchLate(exchange: Exchange, watcher: (error: LintError) => void): void {
+  watchers.set(exchange, watcher);
+}
+
+/** Logs a breach that is found when no call is left to throw from. */
+export function reportLate(env: Env, error: LintError): void {
+  logRequestError(env, error.toString());
+  watchers.get(env.exchange)?.(error);
+}

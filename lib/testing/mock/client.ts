@@ -1,0 +1,180 @@
+import { toApp } from '../../compose/app.ts';
+import type { AppLike } from '../../contract/app.ts';
+import { Service } from '../../exchange/service.ts';
+import { lint } from '../../lint/lint.ts';
+import { MockConnection } from './connection.ts';
+import { CookieJar } from './cookie-jar.ts';
+import { checkOptions, type MockClientOptions, type MockRequestOptions } from './options.ts';
+import {
+  buildRequest,
+  type MockRequest,
+  mergeHeaders,
+  redirected,
+  redirectUrl,
+} from './request.ts';
+import { envWithHeaders } from './request-env.ts';
+import { bodyReaders, type MockHead, type MockResponse, type MockStream } from './response.ts';
+
+/** Past this a reply is taken for endless, before it takes the test runner's memory. */
+const WHOLE_REPLY_BYTES = 256 * 1024 ** 2;
+
+/**
+ * A client that calls an app with no socket. It keeps cookies and runs the app inside `lint()`. A
+ * breach or an unexpected error rejects the request; an `HttpError` is a response like any other.
+ *
+ * @example
+ * const response = await mockClient(app).post('/notes', { json: { title: 'Milk' } });
+ * expect(response.status).toBe(201);
+ */
+export function mockClient<Needs = {}>(
+  app: AppLike<Needs>,
+  options: MockClientOptions = {},
+): MockClient {
+  return new MockClient(app as AppLike, options);
+}
+
+export class MockClient {
+  readonly cookies: CookieJar;
+  readonly #service: Service;
+  readonly #options: MockClientOptions;
+  readonly #origin: URL;
+  #errors = '';
+
+  constructor(given: AppLike, options: MockClientOptions) {
+    checkOptions('client', options);
+    mergeHeaders(options.headers);
+    const { origin = 'http://localhost' } = options;
+    if (!/^https?:\/\/[^/?#]+\/?$/i.test(origin) || !URL.canParse(origin)) {
+      throw new TypeError(`origin must be like https://example.test, but is "${origin}"`);
+    }
+    const app = toApp(given, 'mockClient()');
+    this.#service = new Service(
+      options.lint === false ? app : lint()(app),
+      options,
+      'mockClient()',
+    );
+    this.#options = options;
+    this.#origin = new URL(origin);
+    this.cookies = new CookieJar(this.#origin);
+  }
+
+  /** What all requests have written to `env.errors`. */
+  get errors(): string {
+    return this.#errors;
+  }
+
+  readonly get = this.#verb('GET');
+  readonly head = this.#verb('HEAD');
+  readonly post = this.#verb('POST');
+  readonly put = this.#verb('PUT');
+  readonly patch = this.#verb('PATCH');
+  readonly delete = this.#verb('DELETE');
+  readonly options = this.#verb('OPTIONS');
+
+  /** Sends a request to a path or a whole URL, and reads all of the response. */
+  async request(method: string, path: string, options?: MockRequestOptions): Promise<MockResponse> {
+    const [connection, head] = await this.#follow(method, path, options);
+    const bytes = await readAll(connection);
+    const outcome = await connection.outcome();
+    return Object.assign(head, { outcome }, bodyReaders(bytes, head.status));
+  }
+
+  /** Resolves at the head, for a body that is endless or an upgrade. The method defaults to GET. */
+  async stream(
+    path: string,
+    { method = 'GET', ...options }: MockRequestOptions & { method?: string } = {},
+  ): Promise<MockStream> {
+    const [connection, head] = await this.#follow(method, path, options);
+    const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
+    return Object.assign(head, {
+      socket: connection.socket,
+      read: () => connection.read(),
+      readText: () => connection.read().then((got) => got && decoder.decode(got, { stream: true })),
+      disconnect: () => connection.disconnect(),
+      [Symbol.asyncIterator]: () => chunksOf(connection),
+    });
+  }
+
+  #verb(method: string) {
+    return (path: string, options?: MockRequestOptions) => this.request(method, path, options);
+  }
+
+  async #follow(
+    method: string,
+    path: string,
+    given: MockRequestOptions = {},
+  ): Promise<[MockConnection, MockHead]> {
+    checkOptions('request', given);
+    const defaults = this.#options;
+    const options = { ...defaults, ...given, env: { ...defaults.env, ...given.env } };
+    const { followRedirects, maxRedirects = 20 } = options;
+    const headers = mergeHeaders(defaults.headers, given.headers);
+    let request = await buildRequest(method, path, this.#origin, headers, options);
+    const hosts = [this.#origin.hostname, request.url.hostname, ...(defaults.hosts ?? [])];
+    const redirects: string[] = [];
+    for (;;) {
+      const [connection, head] = await this.#send(request, options, redirects);
+      const next = followRedirects && redirectUrl(request.url, head.status, head.headers.location);
+      if (!next || !hosts.includes(next.hostname)) return [connection, head];
+      await readAll(connection);
+      if (redirects.push(head.url) > maxRedirects) {
+        const last = [...redirects.slice(-2), next].join(' → ');
+        throw new Error(`More than ${maxRedirects} redirects: ${last} (raise maxRedirects)`);
+      }
+      request = redirected(request, head.status, next);
+    }
+  }
+
+  async #send(
+    request: MockRequest,
+    options: MockRequestOptions,
+    redirects: readonly string[],
+  ): Promise<[MockConnection, MockHead]> {
+    options.signal?.throwIfAborted();
+    let errors = '';
+    const write = (text: string) => {
+      errors += text;
+      this.#errors += text;
+      this.#options.errors?.write(text);
+    };
+    const cookies = this.cookies.header(request.url);
+    const env = envWithHeaders(request, cookies, this.#service.underscoreHeaders, { write });
+    const connection = new MockConnection(this.#service, env, request.payload, options);
+    await connection.start();
+    const { status, headers, earlyHints } = connection;
+    for (const line of headers['set-cookie'] ?? []) this.cookies.store(line, request.url);
+    const head = {
+      status,
+      headers,
+      earlyHints,
+      redirects,
+      url: request.url.href,
+      get errors() {
+        return errors;
+      },
+    };
+    return [connection, head];
+  }
+}
+
+async function* chunksOf(connection: MockConnection): AsyncGenerator<Buffer> {
+  try {
+    for (let chunk = await connection.read(); chunk; chunk = await connection.read()) yield chunk;
+  } finally {
+    await connection.disconnect();
+  }
+}
+
+async function readAll(connection: MockConnection): Promise<Buffer> {
+  if (connection.socket) await connection.disconnect();
+  const chunks: Buffer[] = [];
+  let bytes = 0;
+  for await (const chunk of chunksOf(connection)) {
+    chunks.push(chunk);
+    bytes += chunk.length;
+    if (bytes > WHOLE_REPLY_BYTES) {
+      throw new Error('The reply is over 256 MiB (read it piece by piece with client.stream())');
+    }
+  }
+  return Buffer.concat(chunks);
+}

@@ -1,0 +1,1 @@
+export { LintError, type LintOptions, lint } from './lint.ts';
