@@ -1,0 +1,65 @@
+import type { ServerResponse } from 'node:http';
+import type { Env } from '../../lib/contract/env.ts';
+import type { ServerExchange } from '../../lib/exchange/server-exchange.ts';
+import { normalizePath } from '../../lib/http/path.ts';
+
+/** What Express adds to a request that it routes to a mount point. */
+export interface Routed {
+  readonly url?: string | undefined;
+  readonly baseUrl?: string;
+  readonly originalUrl?: string;
+}
+
+/** Applies the time limits to exchanges that run in someone else's server. */
+export class Watch {
+  readonly #exchanges = new Set<ServerExchange>();
+  readonly #interval: number;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(interval: number) {
+    this.#interval = interval;
+  }
+
+  add(exchange: ServerExchange): void {
+    this.#exchanges.add(exchange);
+    exchange.onFinished(() => this.#exchanges.delete(exchange));
+    this.#timer ??= setInterval(() => this.#sweep(), this.#interval).unref();
+  }
+
+  /** Nobody tells us when the server closes, so the timer ends once it finds nothing to do. */
+  #sweep(): void {
+    const now = performance.now();
+    for (const exchange of this.#exchanges) exchange.checkTime(now);
+    if (this.#exchanges.size > 0) return;
+    clearInterval(this.#timer);
+    this.#timer = undefined;
+  }
+}
+
+/** Adds the mount point to an env that was located by the `url` that Express had shortened. */
+export function applyMount(env: Env, { baseUrl, originalUrl }: Routed): void {
+  if (originalUrl !== undefined) env.REQUEST_URI = originalUrl;
+  if (!baseUrl) return;
+  env.SCRIPT_NAME = normalizePath(baseUrl).replace(/\/+$/, '');
+  // Express makes up a slash when nothing follows the mount point.
+  if (env.PATH_INFO === '/' && originalUrl?.split('?', 1)[0]?.endsWith(baseUrl)) env.PATH_INFO = '';
+}
+
+export function bodyAlreadyRead(): Error {
+  return new Error(
+    'The request body was read before it reached toNodeListener() ' +
+      '(mount the app above body parsers such as express.json())',
+  );
+}
+
+/** Sets our headers over those that the surrounding server has set. Its cookies stay. */
+export function layOver(res: ServerResponse, fields: readonly string[]): ServerResponse {
+  for (const name of res.getHeaderNames()) {
+    const ours = fields.some((field, index) => field === name && index % 2 === 0);
+    if (name === 'content-length' || (ours && name !== 'set-cookie')) res.removeHeader(name);
+  }
+  for (let index = 0; index < fields.length; index += 2) {
+    res.appendHeader(fields[index] as string, fields[index + 1] as string);
+  }
+  return res;
+}

@@ -1,0 +1,208 @@
+import type { IncomingMessage, Server, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import type { Service } from '../../lib/exchange/service.ts';
+import type { HttpError } from '../../lib/http/http-error.ts';
+import { headTooSlow } from '../shared/http1.ts';
+import { refusalText } from '../shared/http1-head.ts';
+import type { Connection } from '../shared/listener.ts';
+import type { Watch } from './host.ts';
+import { Http1Line, restartReading } from './http1-line.ts';
+import { type ParseError, toRefusal } from './parse-error.ts';
+
+/** A socket that is ours alone: adds the time between requests, parse errors and upgrades. */
+export class Http1Connection extends Http1Line implements Connection {
+  readonly #parser: Server;
+  /** The request that was parsed last. */
+  #latest: IncomingMessage | undefined;
+  /** Bytes read when the last request had arrived. Any more are the start of a head. */
+  #readBefore = 0;
+  #phase: 'head' | 'idle' | 'draining' | undefined;
+  #since = 0;
+  #closeWhenIdle = false;
+  /** Why the parser gave up. It is answered after the requests that came before. */
+  #fault: HttpError | undefined;
+  /** Whether Node has taken its parser off the socket, as it does at any Upgrade. */
+  #bare = false;
+  /** The headers of a request that is being parsed again without its Upgrade. */
+  #replayed: string[] | undefined;
+
+  constructor(parser: Server, socket: Socket, service: Service, watch?: Watch) {
+    super(socket, service, watch);
+    this.#parser = parser;
+  }
+
+  /** In a stop, pipelined requests that have already arrived are still answered. */
+  override get closing(): boolean {
+    // Later requests on a socket that another server gave up would go round that server.
+    if (this.mounted) return true;
+    if (this.#fault !== undefined && this.transport?.receiving) return true;
+    return this.service.stopping && (this.#closeWhenIdle || this.waiting === 0);
+  }
+
+  get #headBegun(): boolean {
+    return this.socket.bytesRead > this.#readBefore;
+  }
+
+  get #idle(): boolean {
+    return this.state === 'open' && this.res === undefined && this.waiting === 0;
+  }
+
+  override take(res: ServerResponse): void {
+    if (this.#replayed !== undefined) res.req.rawHeaders = this.#replayed;
+    this.#replayed = undefined;
+    this.#latest = res.req;
+    this.#readBefore = this.socket.bytesRead;
+    super.take(res);
+  }
+
+  /** Takes a request with Upgrade or CONNECT, which the app may well answer like any other. */
+  takeBare(req: IncomingMessage, early: Buffer): void {
+    const { socket } = this;
+    const { 'content-length': length, 'transfer-encoding': coding } = req.headers;
+    const replay = req.method !== 'CONNECT' && (coding !== undefined || Number(length) > 0);
+    const unread = replay ? Buffer.concat([headWithoutUpgrade(req), early]) : early;
+    if (unread.length > 0) socket.unshift(unread);
+    restartReading(socket);
+    this.waiting++;
+    afterEarlierReplies(socket, () => {
+      this.waiting--;
+      if (this.state !== 'open' || !socket.writable) return;
+      if (replay) {
+        // Node leaves the body of such a request unparsed, and cannot be told to go on.
+        this.#replayed = req.rawHeaders;
+        this.parse();
+        return;
+      }
+      const res = new (process.getBuiltinModule('node:http').ServerResponse)(req);
+      res.shouldKeepAlive = true;
+      res.assignSocket(socket);
+      this.#bare = true;
+      socket.on('drain', this.#relayDrain);
+      this.take(res);
+    });
+  }
+
+  /** Puts Node's parser on the socket. */
+  parse(): void {
+    this.#parser.emit('connection', this.socket);
+    this.socket.resume();
+  }
+
+  parseFailed(error: ParseError): void {
+    if (this.state === 'closed') return;
+    const refusal = toRefusal(error, this.#latest?.complete === false, this.service.limits);
+    if (refusal === undefined) {
+      this.socket.destroy();
+    } else if (this.#fault === undefined) {
+      this.#fault = refusal;
+      if (this.transport?.receiving) this.#bodyFailed(refusal);
+      else this.#settle();
+    }
+  }
+
+  override bodyEnded(): void {
+    this.#readBefore = this.socket.bytesRead;
+    if (this.#closeWhenIdle) this.#settle();
+  }
+
+  override surrender(): boolean {
+    if (!this.#bare) return false;
+    const { socket } = this;
+    this.state = 'upgraded';
+    this.res?.detachSocket(socket.off('drain', this.#relayDrain));
+    // Neither paused nor flowing, like a new socket: it starts when its new owner listens.
+    Reflect.set(socket, 'readableFlowing', null);
+    socket.allowHalfOpen = false;
+    if (socket.readableEnded) process.nextTick(() => socket.end());
+    return true;
+  }
+
+  checkTime(now: number): void {
+    if (this.state !== 'upgraded') this.transport?.exchange.checkTime(now);
+    if (!this.#idle) return;
+    const { limits } = this.service;
+    const between = this.#latest === undefined || this.#headBegun ? 'head' : 'idle';
+    const phase = this.#latest?.complete === false ? 'draining' : between;
+    if (phase !== this.#phase) {
+      this.#phase = phase;
+      this.#since = now;
+      return;
+    }
+    const waited = now - this.#since;
+    if (phase === 'head' && waited >= limits.headTimeout) this.#refuseHead(headTooSlow(limits));
+    else if (phase === 'idle' && waited >= limits.idleTimeout) this.close(false);
+    else if (phase === 'draining' && waited >= limits.stallTimeout) this.close(true);
+  }
+
+  closeWhenIdle(): void {
+    this.#closeWhenIdle = true;
+    this.#settle();
+  }
+
+  protected override start(res: ServerResponse): void {
+    super.start(res);
+    if (this.#fault !== undefined && this.transport?.receiving) this.#bodyFailed(this.#fault);
+  }
+
+  protected override replied(res: ServerResponse): void {
+    this.#phase = undefined;
+    if (this.#bare) {
+      this.#bare = false;
+      res.detachSocket(this.socket.off('drain', this.#relayDrain));
+      this.parse();
+      // A request may be waiting in the socket, which the parser gets in the next tick.
+      setImmediate(() => this.#settle());
+    } else {
+      this.#settle();
+    }
+  }
+
+  readonly #relayDrain = (): unknown => this.res?.emit('drain');
+
+  #bodyFailed(error: HttpError): void {
+    if (!this.transport?.dropping) this.transport?.interrupt(error);
+  }
+
+  /** Between requests, deals with a client that will send no more and a server that takes no more. */
+  #settle(): void {
+    if (!this.#idle) return;
+    const draining = this.#latest?.complete === false;
+    if (this.#fault !== undefined) {
+      if (draining) this.close(true);
+      else this.#refuseHead(this.#fault);
+    } else if (this.socket.readableEnded) {
+      this.close(false);
+    } else if (this.#closeWhenIdle && !draining && !this.#headBegun) {
+      this.close(false);
+    }
+  }
+
+  #refuseHead(error: HttpError): void {
+    this.socket.write(refusalText(error));
+    this.close(true);
+  }
+}
+
+/** Node announces an Upgrade at once, even while replies to pipelined requests are under way. */
+function afterEarlierReplies(socket: Socket, callback: () => void): void {
+  const earlier: ServerResponse | null | undefined = Reflect.get(socket, '_httpMessage');
+  if (!earlier) {
+    callback();
+    return;
+  }
+  // Node took its own relay away with the parser.
+  const relay = () => earlier.emit('drain');
+  socket.on('drain', relay);
+  earlier.once('finish', () => {
+    process.nextTick(afterEarlierReplies, socket.off('drain', relay), callback);
+  });
+}
+
+function headWithoutUpgrade({ method, url, httpVersion, rawHeaders }: IncomingMessage): Buffer {
+  let text = `${method} ${url} HTTP/${httpVersion}\r\n`;
+  for (let index = 0; index < rawHeaders.length; index += 2) {
+    const name = rawHeaders[index] as string;
+    if (name.toLowerCase() !== 'upgrade') text += `${name}: ${rawHeaders[index + 1]}\r\n`;
+  }
+  return Buffer.from(`${text}\r\n`, 'latin1');
+}

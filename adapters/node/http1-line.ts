@@ -1,0 +1,161 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import { createEnv, type Peer } from '../../lib/exchange/env.ts';
+import type { Service } from '../../lib/exchange/service.ts';
+import type { HttpError } from '../../lib/http/http-error.ts';
+import { reasonPhrase } from '../../lib/http/status.ts';
+import { peerOf } from '../shared/address.ts';
+import { probeHalfClosed } from '../shared/half-close.ts';
+import { admit, badVersion, CHUNKED } from '../shared/http1.ts';
+import { closeLingering } from '../shared/linger.ts';
+import { applyMount, type Watch } from './host.ts';
+import { Http1Transport, type Line } from './http1-transport.ts';
+import { addHeaders } from './request-head.ts';
+
+/** Reading stops while this many pipelined requests wait for their turn. */
+const READ_AHEAD_REQUESTS = 32;
+
+/** Serves the requests that `node:http` parses from one socket, one at a time and in order. */
+export class Http1Line implements Line {
+  readonly socket: Socket;
+  readonly service: Service;
+  readonly mounted: boolean;
+  /** The response that has the socket. */
+  protected res: ServerResponse | undefined;
+  protected transport: Http1Transport | undefined;
+  protected waiting = 0;
+  protected state: 'open' | 'last reply' | 'upgraded' | 'closed' = 'open';
+  readonly #peer: Peer;
+  readonly #watch: Watch | undefined;
+  #probing = false;
+  readonly #onFinish = (): void => this.#finished();
+  readonly #holdBack = (): unknown => this.socket.pause();
+
+  /** `watch` keeps the time limits where the server is someone else's. */
+  constructor(socket: Socket, service: Service, watch?: Watch) {
+    this.socket = socket;
+    this.service = service;
+    this.mounted = watch !== undefined;
+    this.#peer = peerOf(socket, service.errors);
+    this.#watch = watch;
+    socket.on('end', () => this.#probe());
+    socket.on('close', () => {
+      if (this.state === 'upgraded') this.transport?.exchange.delivered();
+      else this.transport?.exchange.abort();
+      this.state = 'closed';
+    });
+  }
+
+  get closing(): boolean {
+    return false;
+  }
+
+  take(res: ServerResponse): void {
+    if (res.socket !== null) {
+      this.start(res);
+      return;
+    }
+    // Node resumes the socket after every request that it parses, so one pause would not last.
+    if (++this.waiting === READ_AHEAD_REQUESTS) this.socket.on('resume', this.#holdBack).pause();
+    // Node passes the socket on while the reply before is still finishing.
+    res.once('socket', () => process.nextTick(() => this.#next(res)));
+  }
+
+  closeAfterReply(): void {
+    this.state = 'last reply';
+    // Node would close with this, and reset a client that is still sending.
+    this.socket.destroySoon = () => {};
+  }
+
+  bodyEnded(): void {}
+
+  surrender(): boolean {
+    return false;
+  }
+
+  protected start(res: ServerResponse): void {
+    if (this.state !== 'open' || this.socket.destroyed || res.headersSent) return;
+    const req: IncomingMessage = res.req;
+    const protocol = req.httpVersionMinor === 0 ? 'HTTP/1.0' : 'HTTP/1.1';
+    const env = createEnv(this.#peer, req.method ?? '', req.url ?? '', protocol);
+    this.res = res;
+    res.on('finish', this.#onFinish);
+    let length: number;
+    try {
+      if (req.httpVersionMajor !== 1) throw badVersion();
+      addHeaders(env, req.rawHeaders, this.service);
+      length = admit(env, this.service.limits);
+      if (this.mounted) applyMount(env, req);
+    } catch (error) {
+      this.refuse(res, error as HttpError);
+      return;
+    }
+    const transport = new Http1Transport(this, env, length, res);
+    this.transport = transport;
+    this.#watch?.add(transport.exchange);
+    if (this.socket.readableEnded) this.#probe();
+    // The body that came with the head goes first, so that a small one is whole when the app runs.
+    if (length === 0) transport.run();
+    else if (length === CHUNKED) setImmediate(run, transport);
+    else process.nextTick(run, transport);
+  }
+
+  /** Answers a request that must not reach the app. */
+  protected refuse(res: ServerResponse, error: HttpError): void {
+    const [status, headers, body] = error.toReply();
+    const length = Buffer.byteLength(String(body));
+    this.closeAfterReply();
+    for (const [name, value] of Object.entries(headers)) res.setHeader(name, String(value));
+    res.writeHead(status, reasonPhrase(status), { 'content-length': length, connection: 'close' });
+    res.end(body);
+  }
+
+  /** A reply has left, and the connection stays open. */
+  protected replied(_res: ServerResponse): void {}
+
+  protected close(expectMore: boolean): void {
+    const { socket } = this;
+    this.state = 'closed';
+    if (!expectMore) {
+      socket.end(() => socket.destroy());
+      return;
+    }
+    // Node's parser is one of the listeners, and would go on making requests of what arrives.
+    socket.off('resume', this.#holdBack).removeAllListeners('data');
+    closeLingering(socket);
+    restartReading(socket);
+  }
+
+  #next(res: ServerResponse): void {
+    if (this.waiting-- === READ_AHEAD_REQUESTS) this.socket.off('resume', this.#holdBack).resume();
+    this.start(res);
+  }
+
+  #finished(): void {
+    const { res, transport, socket } = this;
+    this.res = undefined;
+    this.transport = undefined;
+    // Node also says 'finish' after a write that failed.
+    if (transport?.ended && !socket.destroyed && !socket.errored) transport.exchange.delivered();
+    else transport?.exchange.abort();
+    if (res === undefined) return;
+    if (this.state === 'open') this.replied(res);
+    if (this.state !== 'last reply') return;
+    this.close(transport === undefined || !res.req.complete || this.waiting > 0);
+  }
+
+  #probe(): void {
+    if (this.#probing || this.transport === undefined || this.state === 'upgraded') return;
+    this.#probing = true;
+    probeHalfClosed(this.socket, () => this.transport?.upcoming ?? 'other');
+  }
+}
+
+function run(transport: Http1Transport): void {
+  transport.run();
+}
+
+/** A socket that the parser had paused believes that a read is under way. An empty one ends that. */
+export function restartReading(socket: Socket): void {
+  socket.push(Buffer.alloc(0));
+}

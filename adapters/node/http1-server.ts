@@ -1,0 +1,49 @@
+import type { IncomingMessage, Server, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import type { Service } from '../../lib/exchange/service.ts';
+import type { Watch } from './host.ts';
+import { Http1Connection } from './http1-connection.ts';
+
+/** A `node:http` server that never listens: it parses the sockets that it is given. */
+export class Http1Server {
+  readonly #service: Service;
+  readonly #parser: Server;
+  readonly #connections = new WeakMap<Duplex, Http1Connection>();
+
+  constructor(service: Service) {
+    this.#service = service;
+    // Node's own limits and refusals are turned off, or set just past ours, which name themselves.
+    const parser = process.getBuiltinModule('node:http').createServer({
+      maxHeaderSize: Math.min(Math.ceil(service.limits.headBytes) + 1, 2 ** 31),
+      keepAliveTimeout: 0,
+      requireHostHeader: false,
+      insecureHTTPParser: false,
+    });
+    this.#parser = Object.assign(parser, { maxHeadersCount: 0, httpAllowHalfOpen: true });
+    const connections = this.#connections;
+    const take = (req: IncomingMessage, res: ServerResponse) => {
+      connections.get(req.socket)?.take(res);
+    };
+    const takeBare = (req: IncomingMessage, socket: Duplex, early: Buffer) => {
+      connections.get(socket)?.takeBare(req, early);
+    };
+    parser.on('request', take).on('checkContinue', take).on('checkExpectation', take);
+    parser.on('upgrade', takeBare).on('connect', takeBare);
+    parser.on('clientError', (error, socket) => connections.get(socket)?.parseFailed(error));
+  }
+
+  /** Serves a new socket. */
+  accept(socket: Socket): Http1Connection {
+    const connection = this.adopt(socket);
+    connection.parse();
+    return connection;
+  }
+
+  /** Takes over a socket without reading from it. `watch` is for one that another server gave up. */
+  adopt(socket: Socket, watch?: Watch): Http1Connection {
+    const connection = new Http1Connection(this.#parser, socket, this.#service, watch);
+    this.#connections.set(socket, connection);
+    return connection;
+  }
+}

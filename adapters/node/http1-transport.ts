@@ -1,0 +1,217 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import type { Env } from '../../lib/contract/env.ts';
+import type { Chunk } from '../../lib/contract/reply.ts';
+import { Input, type InputSource } from '../../lib/exchange/input.ts';
+import type { ReplyHead } from '../../lib/exchange/reply-head.ts';
+import { ServerExchange } from '../../lib/exchange/server-exchange.ts';
+import type { Service } from '../../lib/exchange/service.ts';
+import type { Transport } from '../../lib/exchange/transport.ts';
+import type { HttpError } from '../../lib/http/http-error.ts';
+import { reasonPhrase } from '../../lib/http/status.ts';
+import type { Upcoming } from '../shared/half-close.ts';
+import {
+  CHUNKED,
+  DRAIN_BYTES,
+  expectsContinue,
+  wantsKeepAlive,
+  wantsUpgrade,
+} from '../shared/http1.ts';
+import { headText } from '../shared/http1-head.ts';
+import { bodyAlreadyRead, layOver } from './host.ts';
+
+/** What a transport needs of its connection. */
+export interface Line {
+  readonly socket: Socket;
+  readonly service: Service;
+  /** Whether the server is someone else's, which may have set headers or replied already. */
+  readonly mounted: boolean;
+  /** Whether replies should announce a close. */
+  readonly closing: boolean;
+  /** The reply under way is the last. */
+  closeAfterReply(): void;
+  /** The request body has all arrived. */
+  bodyEnded(): void;
+  /** Stops speaking HTTP. False if Node's parser still has the socket. */
+  surrender(): boolean;
+}
+
+/** One request of `node:http`: takes in its body, and sends its reply. */
+export class Http1Transport implements Transport, InputSource {
+  readonly exchange: ServerExchange;
+  upcoming: Upcoming = 'head';
+  /** Whether the whole reply has been handed to Node. */
+  ended = false;
+  readonly #line: Line;
+  readonly #env: Env;
+  readonly #req: IncomingMessage;
+  readonly #res: ServerResponse;
+  #input: Input | undefined;
+  /** Bytes of the body still to come, or `Infinity` while that is unknown. */
+  #remaining = 0;
+  #owesContinue = false;
+  #called = false;
+  #fault: HttpError | undefined;
+
+  constructor(line: Line, env: Env, bodyLength: number, res: ServerResponse) {
+    this.#line = line;
+    this.#env = env;
+    this.#req = res.req;
+    this.#res = res;
+    if (bodyLength !== 0) this.#receive(bodyLength);
+    this.exchange = new ServerExchange(line.service, this, env);
+  }
+
+  /** Whether some of the request body is still to come. */
+  get receiving(): boolean {
+    return this.#remaining > 0 && !this.#req.complete;
+  }
+
+  /** Whether the rest of the request body is only being dropped. */
+  get dropping(): boolean {
+    return this.upcoming !== 'head' && (this.ended || this.#input?.failed === true);
+  }
+
+  /** Calls the app, unless the body has already proved malformed. */
+  run(): void {
+    this.#called = true;
+    if (this.#fault === undefined) this.exchange.run();
+    else this.exchange.refuse(this.#fault);
+  }
+
+  /** The body is malformed, or has ended early. */
+  interrupt(error: HttpError): void {
+    if (this.#called) this.exchange.interrupt(error);
+    else this.#fault = error;
+  }
+
+  pull(): void {
+    if (this.#owesContinue && this.receiving && !this.#res.headersSent) {
+      this.#owesContinue = false;
+      this.#res.writeContinue();
+    }
+    this.#req.resume();
+  }
+
+  writeHints(head: ReplyHead): void {
+    // RFC 9110 §15.2: an HTTP/1.0 client would take a 1xx for the reply.
+    if (this.#env.SERVER_PROTOCOL === 'HTTP/1.0' || this.#res.headersSent) return;
+    // writeEarlyHints() refuses valid links, and hints that have none.
+    this.#line.socket.write(headText(head, ''), 'latin1');
+  }
+
+  writeReply(head: ReplyHead, body: Chunk): void {
+    if (!this.#storeHead(head)) return;
+    // Node writes the head in the encoding of a string that follows it.
+    if (typeof body !== 'string') this.#res.end(body);
+    else if (body.length === head.length) this.#res.end(body, 'latin1');
+    else this.#res.end(head.ascii ? body : Buffer.from(body));
+    this.#end();
+  }
+
+  writeHead(head: ReplyHead): void {
+    const old = this.#env.SERVER_PROTOCOL === 'HTTP/1.0';
+    if (old && head.length === undefined) head.close = true;
+    if (old) this.#res.useChunkedEncodingByDefault = false;
+    if (!this.#storeHead(head)) return;
+    this.upcoming = this.#res.chunkedEncoding ? 'chunk' : 'other';
+    this.#res.on('drain', () => this.exchange.drained());
+    // flushHeaders() would write the head as UTF-8.
+    this.#res.write('', 'latin1');
+    if (this.dropping) this.#req.resume();
+  }
+
+  writeChunk(chunk: Uint8Array): boolean {
+    return !this.#res.writableEnded && this.#res.write(chunk);
+  }
+
+  writeEnd(): void {
+    this.#res.end();
+    this.#end();
+  }
+
+  cut(): void {
+    const { socket } = this.#line;
+    // Node holds back what was written in this tick, and the client should see how far the reply got.
+    while (this.#res.writableCorked > 0) this.#res.uncork();
+    // An HTTP/1.0 body may end with the connection, so only a reset shows that it was cut short.
+    const plainTcp = socket.remotePort !== undefined && !('encrypted' in socket);
+    if (plainTcp && this.#env.SERVER_PROTOCOL === 'HTTP/1.0') socket.resetAndDestroy();
+    else socket.destroy();
+  }
+
+  upgrade(head: ReplyHead): Socket | undefined {
+    if (!wantsUpgrade(this.#env) || this.#input !== undefined) return undefined;
+    if (!this.#line.surrender()) {
+      throw new Error("Cannot upgrade: the server needs server.on('upgrade', listener.upgrade)");
+    }
+    this.upcoming = 'other';
+    this.#line.socket.write(headText(head, 'connection: upgrade\r\n'), 'latin1');
+    return this.#line.socket;
+  }
+
+  #receive(length: number): void {
+    const req = this.#req;
+    const input = new Input(this, this.#line.service.limits.bodyBytes);
+    this.#input = input;
+    this.#env.input = input;
+    this.#remaining = length === CHUNKED ? Number.POSITIVE_INFINITY : length;
+    // A server that does not listen for 'checkContinue' has sent the 100 already.
+    this.#owesContinue = expectsContinue(this.#env) && !Reflect.get(this.#res, '_sent100');
+    if (req.readableDidRead || req.readableEncoding) input.fail(bodyAlreadyRead());
+    else if (req.readableEnded) input.end();
+    req.on('data', (chunk: Buffer) => {
+      input.push(chunk);
+      this.#remaining -= chunk.length;
+      // Ending by the count is ticks ahead of Node, so that a small body is whole when the app runs.
+      if (this.#remaining === 0) input.end();
+      else if ((input.full || input.failed) && !this.dropping) req.pause();
+    });
+    req.on('end', () => {
+      input.end();
+      this.#line.bodyEnded();
+    });
+  }
+
+  /** False if the surrounding server has replied in the app's place. */
+  #storeHead(head: ReplyHead): boolean {
+    const res = this.#res;
+    if (res.headersSent) {
+      this.exchange.abort();
+      return false;
+    }
+    // Node throws for a Trailer that it cannot honour, and we never send trailers.
+    const fields = head.fields.includes('trailer') ? without('trailer', head.fields) : head.fields;
+    if (head.length !== undefined) fields.push('content-length', String(head.length));
+    if (!this.#staysOpen(head)) {
+      fields.push('connection', 'close');
+      this.#line.closeAfterReply();
+    } else if (this.#env.SERVER_PROTOCOL === 'HTTP/1.0' || this.#owesContinue) {
+      fields.push('connection', 'keep-alive');
+    } else if (!this.#line.mounted) {
+      res.removeHeader('connection');
+    }
+    this.upcoming = 'other';
+    if (this.#line.mounted) layOver(res, fields).writeHead(head.status, reasonPhrase(head.status));
+    else res.writeHead(head.status, reasonPhrase(head.status), fields);
+    return true;
+  }
+
+  #staysOpen(head: ReplyHead): boolean {
+    if (head.close || this.#line.closing || !this.#res.shouldKeepAlive) return false;
+    // A client that was never told to continue may or may not send its body.
+    if (this.receiving && (this.#owesContinue || this.#remaining > DRAIN_BYTES)) return false;
+    return wantsKeepAlive(this.#env);
+  }
+
+  #end(): void {
+    this.ended = true;
+    this.upcoming = 'other';
+    // The client may not read our reply until it has got rid of its body.
+    if (this.#input !== undefined) this.#req.resume();
+  }
+}
+
+function without(name: string, fields: string[]): string[] {
+  return fields.filter((_, index) => fields[index - (index % 2)] !== name);
+}

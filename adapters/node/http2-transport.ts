@@ -1,0 +1,189 @@
+import type { OutgoingHttpHeaders, ServerHttp2Stream } from 'node:http2';
+import type { Env } from '../../lib/contract/env.ts';
+import type { Chunk } from '../../lib/contract/reply.ts';
+import { createEnv, type Peer } from '../../lib/exchange/env.ts';
+import { Input, type InputSource } from '../../lib/exchange/input.ts';
+import type { ReplyHead } from '../../lib/exchange/reply-head.ts';
+import { ServerExchange } from '../../lib/exchange/server-exchange.ts';
+import type { Service } from '../../lib/exchange/service.ts';
+import type { Transport } from '../../lib/exchange/transport.ts';
+import { admit, expectsContinue } from '../shared/http1.ts';
+import { applyMount, bodyAlreadyRead, type Routed } from './host.ts';
+import { addHeaders } from './request-head.ts';
+
+export interface Http2Request extends Routed {
+  readonly method: string;
+  readonly rawHeaders: readonly string[];
+  /** Set where another server has read from the body. */
+  readonly readableDidRead?: boolean;
+}
+
+/** RFC 9113 §8.2.2: these describe an HTTP/1 connection, and make an HTTP/2 message malformed. */
+const CONNECTION_FIELDS = new Set(['upgrade', 'te', 'proxy-connection', 'http2-settings']);
+
+/** One request on an HTTP/2 stream. */
+export class Http2Transport implements Transport, InputSource {
+  readonly exchange: ServerExchange;
+  readonly #stream: ServerHttp2Stream;
+  readonly #preset: OutgoingHttpHeaders | undefined;
+  #input: Input | undefined;
+  #refusal: unknown;
+  #owesContinue = false;
+  #ended = false;
+
+  /** `preset` holds reply headers that the surrounding server has set. */
+  constructor(
+    service: Service,
+    peer: Peer,
+    stream: ServerHttp2Stream,
+    request: Http2Request,
+    preset?: OutgoingHttpHeaders,
+  ) {
+    this.#stream = stream;
+    this.#preset = preset;
+    const env = createEnv(peer, request.method, request.url ?? '', 'HTTP/2');
+    try {
+      addHeaders(env, request.rawHeaders, service);
+      mergeHosts(env);
+      admit(env, service.limits);
+      applyMount(env, request);
+      if (!stream.endAfterHeaders) this.#receive(env, service, request);
+    } catch (error) {
+      this.#refusal = error;
+    }
+    this.exchange = new ServerExchange(service, this, env);
+    // Every stream error ends in 'close'.
+    stream.on('error', ignore);
+    stream.on('close', () => this.#closed());
+  }
+
+  run(): void {
+    if (this.#refusal === undefined) this.exchange.run();
+    else this.exchange.refuse(this.#refusal);
+  }
+
+  pull(): void {
+    if (this.#owesContinue && this.#canRespond) this.#stream.additionalHeaders({ ':status': 100 });
+    this.#owesContinue = false;
+    this.#stream.resume();
+  }
+
+  writeReply(head: ReplyHead, body: Chunk): void {
+    if (this.#respond(head, body.length === 0)) this.#end(body);
+  }
+
+  writeHead(head: ReplyHead): void {
+    if (this.#respond(head, false)) this.#stream.on('drain', () => this.exchange.drained());
+  }
+
+  writeChunk(chunk: Uint8Array): boolean {
+    return this.#stream.writable && this.#stream.write(chunk);
+  }
+
+  writeEnd(): void {
+    if (this.#stream.writable) this.#end('');
+  }
+
+  writeHints(head: ReplyHead): void {
+    if (this.#canRespond) this.#stream.additionalHeaders(toHeaders(head));
+  }
+
+  cut(): void {
+    // close() would end the stream before it resets it, and the reply could pass for whole.
+    this.#stream.destroy(new Error('The reply was cut off'));
+  }
+
+  get #canRespond(): boolean {
+    return !this.#stream.closed && !this.#stream.destroyed && !this.#stream.headersSent;
+  }
+
+  #receive(env: Env, service: Service, request: Http2Request): void {
+    const stream = this.#stream;
+    const input = new Input(this, service.limits.bodyBytes);
+    this.#input = input;
+    env.input = input;
+    if (request.readableDidRead) {
+      input.fail(bodyAlreadyRead());
+      return;
+    }
+    this.#owesContinue = expectsContinue(env) && !stream.sentInfoHeaders?.length;
+    stream.on('data', (chunk: Buffer) => {
+      input.push(chunk);
+      // Once the reply has begun, what nobody will read is dropped, so that the client can go on.
+      if (input.failed ? !stream.headersSent : input.full) stream.pause();
+    });
+    // Node also ends the body of a stream that was reset, which must not pass for whole.
+    stream.on('aborted', () => this.#abandon());
+    stream.on('end', () => (stream.rstCode ? this.#abandon() : input.end()));
+  }
+
+  #respond(head: ReplyHead, endStream: boolean): boolean {
+    if (!this.#canRespond) {
+      this.#abandon();
+      return false;
+    }
+    const headers = toHeaders(head);
+    if (this.#preset !== undefined) addPreset(headers, this.#preset);
+    if (head.length !== undefined) headers['content-length'] = head.length;
+    this.#stream.respond(headers, { endStream });
+    if (this.#input?.failed) this.#stream.resume();
+    return true;
+  }
+
+  #end(body: Chunk): void {
+    const stream = this.#stream;
+    this.#ended = true;
+    if (body.length > 0) stream.end(body);
+    else stream.end();
+    if (stream.endAfterHeaders || stream.readableEnded) return;
+    this.#input?.close();
+    stream.resume();
+    // RFC 9113 §8.1: after a whole reply, a reset without error asks the client to stop sending.
+    const decline = () => setImmediate(() => stream.destroyed || stream.close());
+    if (stream.writableFinished) decline();
+    else stream.once('finish', decline);
+  }
+
+  #abandon(): void {
+    this.exchange.abort();
+    this.#stream.resume();
+  }
+
+  #closed(): void {
+    if (this.#ended && !this.#stream.rstCode) this.exchange.delivered();
+    else this.exchange.abort();
+  }
+}
+
+/** RFC 9113 §8.3.1: Host may stand beside :authority if they agree. Any other pair is refused. */
+function mergeHosts(env: Env): void {
+  if (!env.HTTP_HOST?.includes(', ')) return;
+  const [authority, host, ...more] = env.HTTP_HOST.toLowerCase().split(', ');
+  if (authority === host && more.length === 0) env.HTTP_HOST = authority;
+}
+
+function toHeaders({ status, fields }: ReplyHead): OutgoingHttpHeaders {
+  const headers: OutgoingHttpHeaders = Object.create(null);
+  headers[':status'] = status;
+  for (let index = 0; index < fields.length; index += 2) {
+    const name = fields[index] as string;
+    if (CONNECTION_FIELDS.has(name)) continue;
+    // RFC 9113 §8.2.1: white space around a value is malformed here.
+    const value = (fields[index + 1] as string).replace(/^[\t ]+|(?<![\t ])[\t ]+$/g, '');
+    const present = headers[name];
+    // Node throws for a list under many names, and joining means the same (RFC 9110 §5.3).
+    if (present === undefined) headers[name] = value;
+    else if (name === 'set-cookie') headers[name] = [present, value].flat().map(String);
+    else headers[name] = `${present}, ${value}`;
+  }
+  return headers;
+}
+
+function addPreset(headers: OutgoingHttpHeaders, preset: OutgoingHttpHeaders): void {
+  for (const [name, value = []] of Object.entries(preset)) {
+    if (name === 'set-cookie') headers[name] = [value, headers[name] ?? []].flat().map(String);
+    else if (name !== 'content-length') headers[name] ??= value;
+  }
+}
+
+function ignore(): void {}

@@ -1,0 +1,68 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
+import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import type { AdapterOptions } from '../../lib/contract/adapter.ts';
+import type { AppLike } from '../../lib/contract/app.ts';
+import { Service } from '../../lib/exchange/service.ts';
+import { peerOf } from '../shared/address.ts';
+import { Watch } from './host.ts';
+import { Http1Line } from './http1-line.ts';
+import { Http1Server } from './http1-server.ts';
+import { Http2Transport } from './http2-transport.ts';
+
+/** A listener for the 'request' and 'checkContinue' events, and an Express handler. */
+export interface NodeListener {
+  (req: IncomingMessage | Http2ServerRequest, res: ServerResponse | Http2ServerResponse): void;
+  /** A listener for the 'upgrade' event. If the app does not upgrade, its reply closes the socket. */
+  readonly upgrade: (req: IncomingMessage, socket: Duplex, head: Buffer) => void;
+}
+
+/**
+ * Mounts an app in a server that you already have. The limits on a request apply as anywhere else;
+ * those on connections, and stopping, stay with that server.
+ *
+ * @example
+ * const listener = toNodeListener(app);
+ * createServer(listener).on('upgrade', listener.upgrade).listen(3000);
+ * expressApp.use('/api', listener); // SCRIPT_NAME is '/api'
+ */
+export function toNodeListener(app: AppLike, options: AdapterOptions = {}): NodeListener {
+  const service = new Service(app, options, 'toNodeListener()');
+  const watch = new Watch(service.sweepInterval);
+  const lines = new WeakMap<Socket, Http1Line>();
+  let upgrades: Http1Server | undefined;
+
+  function serveHttp1(res: ServerResponse): void {
+    const { socket } = res.req;
+    let line = lines.get(socket);
+    if (line === undefined) {
+      line = new Http1Line(socket, service, watch);
+      lines.set(socket, line);
+    }
+    line.take(res);
+  }
+
+  function serveHttp2(req: Http2ServerRequest, res: Http2ServerResponse): void {
+    const { stream } = req;
+    if (stream.closed || stream.session === undefined) return;
+    // What a session gives as its socket is a stand-in, which always seems to be a TLS one.
+    const scheme = stream.session.encrypted ? 'https' : 'http';
+    const peer = { ...peerOf(stream.session.socket, service.errors), scheme } as const;
+    const transport = new Http2Transport(service, peer, stream, req, res.getHeaders());
+    watch.add(transport.exchange);
+    transport.run();
+  }
+
+  const listener = (...[req, res]: Parameters<NodeListener>): void => {
+    if ('createPushResponse' in res) serveHttp2(req as Http2ServerRequest, res);
+    else serveHttp1(res);
+  };
+  const upgrade: NodeListener['upgrade'] = (req, socket, head) => {
+    upgrades ??= new Http1Server(service);
+    // The server that gave the socket up no longer listens for its errors.
+    socket.on('error', () => socket.destroy());
+    upgrades.adopt(socket as Socket, watch).takeBare(req, head);
+  };
+  return Object.assign(listener, { upgrade });
+}
