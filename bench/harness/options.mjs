@@ -1,0 +1,46 @@
+import { parseArgs } from 'node:util';
+import { SERVERS } from './servers.mjs';
+import { WORKLOADS } from './workloads.mjs';
+
+const LISTS = { workloads: WORKLOADS, servers: Object.keys(SERVERS) };
+const COUNTS = {
+  rounds: [5, 'measurements of each server, of which the median is shown'],
+  seconds: [5, 'length of a measurement'],
+  warmup: [2, 'seconds of load before each measurement'],
+  connections: [64, 'keep-alive connections'],
+};
+
+/** The flags, checked and with their defaults. */
+export function readOptions() {
+  const names = [...Object.keys(LISTS), ...Object.keys(COUNTS)];
+  const flags = Object.fromEntries(names.map((name) => [name, { type: 'string' }]));
+  const { values } = parseArgs({ options: { ...flags, help: { type: 'boolean' } } });
+  if (values.help) printHelp();
+
+  const options = {};
+  for (const [name, known] of Object.entries(LISTS)) {
+    options[name] = [...new Set(values[name]?.split(',') ?? known)];
+    const unknown = options[name].find((item) => !known.includes(item));
+    if (unknown !== undefined) {
+      throw new Error(`--${name} has no "${unknown}" (choose from ${known.join(', ')})`);
+    }
+  }
+  for (const [name, [fallback]] of Object.entries(COUNTS)) {
+    options[name] = Number(values[name] ?? fallback);
+    if (!Number.isInteger(options[name]) || options[name] < 1) {
+      throw new Error(`--${name} must be a whole number, 1 or more, but is "${values[name]}"`);
+    }
+  }
+  return options;
+}
+
+function printHelp() {
+  console.log('Usage: npm run bench -- [flags]\n');
+  for (const [name, known] of Object.entries(LISTS)) {
+    console.log(`${`  --${name} A,B`.padEnd(20)}of ${known.join(', ')} (default: all)`);
+  }
+  for (const [name, [fallback, summary]] of Object.entries(COUNTS)) {
+    console.log(`${`  --${name} N`.padEnd(20)}${summary} (default: ${fallback})`);
+  }
+  process.exit();
+}

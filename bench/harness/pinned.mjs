@@ -1,0 +1,17 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+
+/** Starts a program on one core. It does not outlive the benchmark. */
+export function spawnPinned(core, command, env = {}) {
+  // taskset becomes the program, so the pid is the program's own.
+  const child = spawn('taskset', ['-c', String(core), ...command], {
+    env: { ...process.env, ...env },
+    stdio: ['ignore', 'pipe', 'pipe'],
+  });
+  let output = '';
+  for (const stream of [child.stdout, child.stderr]) stream.on('data', (data) => (output += data));
+  const kill = () => child.kill('SIGKILL');
+  process.on('exit', kill);
+  const closed = once(child, 'close').finally(() => process.off('exit', kill));
+  return { child, closed, kill, output: () => output };
+}

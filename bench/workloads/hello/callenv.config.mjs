@@ -1,0 +1,4 @@
+import { stack, text } from 'callenv';
+import { GREETING } from './site.mjs';
+
+export default stack().run(() => text(GREETING));

@@ -1,0 +1,8 @@
+import Koa from 'koa';
+import { GREETING } from './site.mjs';
+
+const app = new Koa();
+app.use((context) => {
+  context.body = GREETING;
+});
+app.listen(Number(process.env.PORT), process.env.HOST);
