@@ -16,7 +16,7 @@ export class Http1Connection extends Http1Line implements Connection {
   #latest: IncomingMessage | undefined;
   /** Bytes read when the last request had arrived. Any more are the start of a head. */
   #readBefore = 0;
-  #phase: 'head' | 'idle' | 'draining' | undefined;
+  #phase: 'head' | 'idle' | 'draining' | 'refusing' | undefined;
   #since = 0;
   #closeWhenIdle = false;
   /** Why the parser gave up. It is answered after the requests that came before. */
@@ -45,6 +45,11 @@ export class Http1Connection extends Http1Line implements Connection {
 
   get #idle(): boolean {
     return this.state === 'open' && this.res === undefined && this.waiting === 0;
+  }
+
+  get #awaited(): 'head' | 'idle' | 'draining' {
+    if (this.#latest?.complete === false) return 'draining';
+    return this.#latest === undefined || this.#headBegun ? 'head' : 'idle';
   }
 
   override take(res: ServerResponse): void {
@@ -119,10 +124,11 @@ export class Http1Connection extends Http1Line implements Connection {
 
   checkTime(now: number): void {
     if (this.state !== 'upgraded') this.transport?.exchange.checkTime(now);
-    if (!this.#idle) return;
+    // A refusal has no exchange to notice a client that never reads it.
+    const refusing = this.state === 'last reply' && this.transport === undefined;
+    if (!this.#idle && !refusing) return;
     const { limits } = this.service;
-    const between = this.#latest === undefined || this.#headBegun ? 'head' : 'idle';
-    const phase = this.#latest?.complete === false ? 'draining' : between;
+    const phase = refusing ? 'refusing' : this.#awaited;
     if (phase !== this.#phase) {
       this.#phase = phase;
       this.#since = now;
@@ -132,6 +138,7 @@ export class Http1Connection extends Http1Line implements Connection {
     if (phase === 'head' && waited >= limits.headTimeout) this.#refuseHead(headTooSlow(limits));
     else if (phase === 'idle' && waited >= limits.idleTimeout) this.close(false);
     else if (phase === 'draining' && waited >= limits.stallTimeout) this.close(true);
+    else if (phase === 'refusing' && waited >= limits.stallTimeout) this.socket.destroy();
   }
 
   closeWhenIdle(): void {
