@@ -21,6 +21,9 @@ export interface Http2Request extends Routed {
 /** RFC 9113 §8.2.2: these describe an HTTP/1 connection, and make an HTTP/2 message malformed. */
 const CONNECTION_FIELDS = new Set(['upgrade', 'te', 'proxy-connection', 'http2-settings']);
 
+/** How long the rest of an unread body is dropped after the reply. */
+const LINGER_TIME = 1000;
+
 /** One request on an HTTP/2 stream. */
 export class Http2Transport implements Transport, InputSource {
   readonly exchange: ServerExchange;
@@ -138,10 +141,20 @@ export class Http2Transport implements Transport, InputSource {
     if (stream.endAfterHeaders || stream.readableEnded) return;
     this.#input?.close();
     stream.resume();
-    // RFC 9113 §8.1: after a whole reply, a reset without error asks the client to stop sending.
-    const decline = () => setImmediate(() => stream.destroyed || stream.close());
-    if (stream.writableFinished) decline();
-    else stream.once('finish', decline);
+    if (stream.writableFinished) this.#linger();
+    else stream.once('finish', () => this.#linger());
+  }
+
+  /**
+   * RFC 9113 §8.1: after a whole reply, a reset without error asks the client to stop sending. It
+   * comes late, because some clients (curl 7) throw away a reply that arrives together with it.
+   */
+  #linger(): void {
+    const stream = this.#stream;
+    if (stream.closed) return;
+    this.exchange.delivered();
+    const timer = setTimeout(() => stream.close(), LINGER_TIME);
+    stream.once('close', () => clearTimeout(timer));
   }
 
   #abandon(): void {
