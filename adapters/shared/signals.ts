@@ -2,7 +2,9 @@ import type { Server } from '../../lib/contract/adapter.ts';
 
 const SIGNALS = ['SIGTERM', 'SIGINT'] as const;
 const servers = new Set<Server>();
-let signalled = false;
+/** One Ctrl-C can arrive twice: from the terminal, and again from a parent such as npm. */
+const ECHO_TIME = 500;
+let signalledAt: number | undefined;
 
 /**
  * Stops `server` gracefully on SIGTERM or SIGINT, and at once on a second one. The process then
@@ -14,15 +16,15 @@ export function stopOnSignals(server: Server): void {
   server.stopped.then(() => {
     servers.delete(server);
     if (servers.size > 0) return;
-    signalled = false;
+    signalledAt = undefined;
     for (const signal of SIGNALS) process.off(signal, onSignal);
   });
 }
 
 async function onSignal(signal: NodeJS.Signals): Promise<void> {
   const alone = process.listenerCount(signal) === 1;
-  const options = signalled ? { timeout: 0 } : {};
-  signalled = true;
+  signalledAt ??= performance.now();
+  const options = performance.now() - signalledAt > ECHO_TIME ? { timeout: 0 } : {};
   await Promise.all([...servers].map((server) => server.stop(options)));
   // Clean-up that is under way may finish, but an open database pool must not hold the process.
   if (alone) setTimeout(() => process.exit(), 250).unref();
