@@ -31,9 +31,7 @@ export function checkWholeReply(reply: Reply, method: string, breach: Blame): vo
   for (const [name, value] of Object.entries(headers)) checkHeader(name, value, breach);
   checkLengthHeader(reply, breach);
   if (isBuffered(body)) checkBuffered(reply, method, breach);
-  else if (!isStreamed(body) && !isUpgradeBody(body)) {
-    throw breach('body.kind', `the body is ${describe(body)}`);
-  } else if (ArrayBuffer.isView(body)) {
+  else if (ArrayBuffer.isView(body) || !(isStreamed(body) || isUpgradeBody(body))) {
     throw breach('body.kind', `the body is ${describe(body)}`);
   }
 }
