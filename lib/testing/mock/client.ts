@@ -26,11 +26,11 @@ const WHOLE_REPLY_BYTES = 256 * 1024 ** 2;
  * const response = await mockClient(app).post('/notes', { json: { title: 'Milk' } });
  * expect(response.status).toBe(201);
  */
-export function mockClient<Needs = {}>(
-  app: AppLike<Needs>,
-  options: MockClientOptions = {},
-): MockClient {
-  return new MockClient(app as AppLike, options);
+export function mockClient(app: AppLike, options?: MockClientOptions): MockClient;
+/** For an app that needs more in env, which the `env` option then supplies. */
+export function mockClient<Needs>(app: AppLike<Needs>, options?: MockClientOptions): MockClient;
+export function mockClient(app: AppLike, options: MockClientOptions = {}): MockClient {
+  return new MockClient(app, options);
 }
 
 export class MockClient {
