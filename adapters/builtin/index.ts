@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import type { Adapter } from '../../lib/contract/adapter.ts';
 import { Service } from '../../lib/exchange/service.ts';
 import { listen } from '../shared/listener.ts';
+import { overTls } from '../shared/negotiation.ts';
 import { HttpConnection } from './connection.ts';
 
 /**
@@ -13,11 +14,9 @@ export const builtin: Adapter = {
   name: 'builtin',
   async serve(app, options = {}) {
     const service = new Service(app, options, 'builtin.serve()');
-    if (options.tls === undefined) {
-      const accept = (socket: Socket) => new HttpConnection(socket, service);
-      return listen(service, options, { scheme: 'http', accept });
-    }
-    const { secureProtocol } = await import('./tls.ts');
-    return listen(service, options, secureProtocol(service, options.tls));
+    const accept = (socket: Socket) => new HttpConnection(socket, service);
+    const { tls } = options;
+    const protocol = tls === undefined ? { scheme: 'http', accept } : overTls(service, tls, accept);
+    return listen(service, options, protocol);
   },
 };

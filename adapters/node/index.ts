@@ -3,9 +3,9 @@ import type { Adapter, ServeOptions } from '../../lib/contract/adapter.ts';
 import { Service } from '../../lib/exchange/service.ts';
 import { describe } from '../../lib/http/describe.ts';
 import { listen, type Protocol } from '../shared/listener.ts';
+import { byPreface, overTls } from '../shared/negotiation.ts';
 import { Http1Server } from './http1-server.ts';
 import { Http2Connection } from './http2-connection.ts';
-import { byPreface, overTls } from './negotiation.ts';
 
 export { type NodeListener, toNodeListener } from './node-listener.ts';
 

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { TLSSocket, TlsOptions } from 'node:tls';
 import type { Service } from '../../lib/exchange/service.ts';
-import type { Connection, Protocol } from '../shared/listener.ts';
+import type { Connection, Protocol } from './listener.ts';
 
 type Accept = (socket: Socket) => Connection;
 
