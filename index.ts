@@ -1,3 +1,5 @@
+export * from './lib/apps/gateways/index.ts';
 export * from './lib/compose/index.ts';
 export type * from './lib/contract/index.ts';
 export * from './lib/http/index.ts';
+export * from './lib/http/uploads/index.ts';
