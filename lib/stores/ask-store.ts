@@ -1,0 +1,49 @@
+import { isPromise } from '../compose/app.ts';
+import { afterLimit } from '../exchange/timer.ts';
+import { HttpError } from '../http/http-error.ts';
+import type { StoreAnswer } from './store.ts';
+
+/** The default for a middleware's `storeTimeout` option, in milliseconds. */
+export const STORE_TIMEOUT = 5000;
+
+/**
+ * Runs one store operation for a request. If it fails, or takes over `timeout` milliseconds, that
+ * is a 503, which is logged with its cause. Synchronous if the store is.
+ *
+ * @example askStore('session()', storeTimeout, () => store.get(key))
+ */
+export function askStore<T>(
+  user: string,
+  timeout: number,
+  operation: () => StoreAnswer<T>,
+): T | Promise<T> {
+  let answer: StoreAnswer<T>;
+  try {
+    answer = operation();
+  } catch (cause) {
+    throw failure(user, cause);
+  }
+  if (!isPromise(answer)) return answer;
+  const pending = answer;
+  return new Promise<T>((resolve, reject) => {
+    const timer = afterLimit(timeout, () => {
+      const problem = `The store of ${user} did not answer within ${timeout} ms`;
+      reject(new HttpError(503, `${problem} (check it, or raise storeTimeout)`));
+    });
+    Promise.resolve(pending)
+      .then(resolve, (cause) => reject(failure(user, cause)))
+      .finally(() => clearTimeout(timer));
+  });
+}
+
+function failure(user: string, cause: unknown): HttpError {
+  return new HttpError(503, `The store of ${user} failed`, { cause });
+}
+
+/** Goes on with a store's answer, at once if it came at once. */
+export function mapAnswer<T, U>(
+  answer: StoreAnswer<T>,
+  next: (value: T) => U | Promise<U>,
+): U | Promise<U> {
+  return isPromise(answer) ? Promise.resolve(answer).then(next) : next(answer);
+}

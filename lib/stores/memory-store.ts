@@ -1,0 +1,154 @@
+import { checkPositive, nextCount, type Store, type StoreCounter } from './store.ts';
+
+export interface MemoryStoreOptions {
+  /** How many records it holds. Default: 100,000. */
+  maxEntries?: number;
+  /** How many characters of keys and values it holds. Default: 67,108,864 (64 Mi). */
+  maxSize?: number;
+}
+
+/** A store that always answers at once. */
+export interface MemoryStore extends Store {
+  get(key: string): string | undefined;
+  set(key: string, value: string, ttl: number): void;
+  replace(key: string, value: string, ttl: number): boolean;
+  delete(key: string): boolean;
+  increment(key: string, ttl: number): StoreCounter;
+  /** How many records it holds, counting expired ones that are yet to be removed. */
+  readonly size: number;
+}
+
+/**
+ * Keeps records in this process. When it is full, the one that was used longest ago goes.
+ *
+ * @example session({ secret, store: memoryStore() })
+ */
+export function memoryStore({
+  maxEntries = 100_000,
+  maxSize = 64 * 1024 * 1024,
+}: MemoryStoreOptions = {}): MemoryStore {
+  checkPositive(maxEntries, 'maxEntries of memoryStore()');
+  checkPositive(maxSize, 'maxSize of memoryStore()');
+  return new Memory(maxEntries, maxSize);
+}
+
+const SWEEP_INTERVAL = 60_000;
+
+/** A record, and a link in the ring that runs from the least to the most recently used. */
+class Entry {
+  readonly key: string;
+  readonly value: string;
+  readonly expires: number;
+  older: Entry = this;
+  newer: Entry = this;
+
+  constructor(key: string, value: string, expires: number) {
+    this.key = key;
+    this.value = value;
+    this.expires = expires;
+  }
+
+  unlink(): void {
+    this.older.newer = this.newer;
+    this.newer.older = this.older;
+  }
+
+  linkBefore(next: Entry): void {
+    this.older = next.older;
+    this.newer = next;
+    next.older.newer = this;
+    next.older = this;
+  }
+}
+
+class Memory implements MemoryStore {
+  readonly #entries = new Map<string, Entry>();
+  readonly #ring = new Entry('', '', 0);
+  readonly #maxEntries: number;
+  readonly #maxSize: number;
+  #characters = 0;
+  #sweepAt = 0;
+
+  constructor(maxEntries: number, maxSize: number) {
+    this.#maxEntries = maxEntries;
+    this.#maxSize = maxSize;
+  }
+
+  get size(): number {
+    return this.#entries.size;
+  }
+
+  get(key: string): string | undefined {
+    const entry = this.#live(key, Date.now());
+    entry?.unlink();
+    entry?.linkBefore(this.#ring);
+    return entry?.value;
+  }
+
+  set(key: string, value: string, ttl: number): void {
+    checkPositive(ttl, 'ttl');
+    const now = Date.now();
+    this.#put(new Entry(key, value, now + ttl), now);
+  }
+
+  replace(key: string, value: string, ttl: number): boolean {
+    checkPositive(ttl, 'ttl');
+    if (this.#live(key, Date.now()) === undefined) return false;
+    this.set(key, value, ttl);
+    return true;
+  }
+
+  delete(key: string): boolean {
+    const entry = this.#live(key, Date.now());
+    if (entry !== undefined) this.#remove(entry);
+    return entry !== undefined;
+  }
+
+  increment(key: string, ttl: number): StoreCounter {
+    checkPositive(ttl, 'ttl');
+    const now = Date.now();
+    const entry = this.#live(key, now);
+    const count = nextCount(entry?.value);
+    const expires = entry?.expires ?? now + ttl;
+    this.#put(new Entry(key, String(count), expires), now);
+    return { count, ttl: expires - now };
+  }
+
+  #live(key: string, now: number): Entry | undefined {
+    const entry = this.#entries.get(key);
+    if (entry === undefined || entry.expires > now) return entry;
+    this.#remove(entry);
+    return undefined;
+  }
+
+  #put(entry: Entry, now: number): void {
+    const size = entry.key.length + entry.value.length;
+    if (size > this.#maxSize) {
+      throw new RangeError(`A record of ${size} characters does not fit the store (raise maxSize)`);
+    }
+    if (now >= this.#sweepAt) this.#sweep(now);
+    const previous = this.#entries.get(entry.key);
+    if (previous !== undefined) this.#detach(previous);
+    this.#entries.set(entry.key, entry);
+    this.#characters += size;
+    entry.linkBefore(this.#ring);
+    while (this.#entries.size > this.#maxEntries || this.#characters > this.#maxSize) {
+      this.#remove(this.#ring.newer);
+    }
+  }
+
+  #remove(entry: Entry): void {
+    this.#entries.delete(entry.key);
+    this.#detach(entry);
+  }
+
+  #detach(entry: Entry): void {
+    entry.unlink();
+    this.#characters -= entry.key.length + entry.value.length;
+  }
+
+  #sweep(now: number): void {
+    this.#sweepAt = now + SWEEP_INTERVAL;
+    for (const entry of this.#entries.values()) if (entry.expires <= now) this.#remove(entry);
+  }
+}

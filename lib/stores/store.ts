@@ -1,0 +1,53 @@
+import { describe } from '../http/describe.ts';
+
+/** A store answers at once or with a promise. One that answers at once keeps an app synchronous. */
+export type StoreAnswer<T> = T | PromiseLike<T>;
+
+/** A counter after an increment. */
+export interface StoreCounter {
+  readonly count: number;
+  /** Milliseconds until it expires. */
+  readonly ttl: number;
+}
+
+/**
+ * Text by key, with expiry. Each `ttl` is a whole number of milliseconds above zero. An expired
+ * record counts as absent in every method. Each method is atomic for all who share the store, and
+ * throws or rejects when it cannot do its work. A key holds either a value or a counter.
+ */
+export interface Store {
+  /** The value, or `undefined` if there is none. */
+  get(key: string): StoreAnswer<string | undefined>;
+  /** Writes a value, whether or not there is one. */
+  set(key: string, value: string, ttl: number): StoreAnswer<unknown>;
+  /** Writes a value only over one that still exists, and says whether it did. */
+  replace(key: string, value: string, ttl: number): StoreAnswer<boolean>;
+  /** Removes a record, and says whether there was one. */
+  delete(key: string): StoreAnswer<boolean>;
+  /** Adds one to a counter. A new one starts at 1 and lives for `ttl`; later calls keep its expiry. */
+  increment(key: string, ttl: number): StoreAnswer<StoreCounter>;
+}
+
+const METHODS = ['get', 'set', 'replace', 'delete', 'increment'] as const;
+
+/** Refuses what is no store. `taker` names the caller in that message. */
+export function checkStore(store: unknown, taker: string): asserts store is Store {
+  const missing = METHODS.filter((name) => typeof (store as Store | null)?.[name] !== 'function');
+  if (missing.length === 0) return;
+  const got = `${describe(store)} with no ${missing.join(', ')}`;
+  throw new TypeError(`${taker} needs a store such as redisStore(client), but got ${got}`);
+}
+
+/** Refuses an option or a `ttl` that is not a whole number above zero. */
+export function checkPositive(value: unknown, name: string): void {
+  if (Number.isSafeInteger(value) && (value as number) > 0) return;
+  const got = typeof value === 'number' ? value : describe(value);
+  throw new RangeError(`${name} must be a whole number above zero, but is ${got}`);
+}
+
+/** The counter that follows `value`, for stores that keep counters as text. */
+export function nextCount(value: string | undefined): number {
+  if (value === undefined) return 1;
+  if (/^\d+$/.test(value)) return Number(value) + 1;
+  throw new TypeError('increment() met a value that is no counter (give counters their own keys)');
+}
