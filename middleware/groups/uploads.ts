@@ -1,1 +1,1 @@
-export {};
+export { type SpoolOptions, spool } from '../spool.ts';

@@ -1,1 +1,2 @@
-export {};
+export { type SseEvent, type SseOptions, type SseStream, sse } from '../sse.ts';
+export { type MoveOptions, UploadedFile } from './uploaded-file.ts';

@@ -1,0 +1,136 @@
+import type { FileHandle } from 'node:fs/promises';
+import { HttpError } from '../http-error.ts';
+
+/** How much may gather behind the write under way before the sender is made to wait. */
+const BACKLOG_BYTES = 256 * 1024;
+
+// Fetched on use, because most CGI requests store nothing and would pay for loading it.
+export const fs = () => process.getBuiltinModule('node:fs/promises');
+
+/** A name that nobody can guess, in `folder`. */
+export function scratchPath(folder: string, prefix: string): string {
+  const id = process.getBuiltinModule('node:crypto').randomUUID();
+  return process.getBuiltinModule('node:path').resolve(folder, prefix + id);
+}
+
+/** A full disk becomes a 507, whose cause names the place in the log. Other errors stay as they are. */
+export function storageError(error: unknown): unknown {
+  if (!['ENOSPC', 'EDQUOT', 'EFBIG'].includes(errorCode(error))) return error;
+  const problem = 'The server has no room to store the upload';
+  return new HttpError(507, problem, { expose: true, cause: error });
+}
+
+export function errorCode(error: unknown): string {
+  return (error as NodeJS.ErrnoException | undefined)?.code ?? '';
+}
+
+/** Removal is asynchronous, so `process.exit()` would otherwise leave these behind. */
+const unremoved = new Set<string>();
+
+function removeAtExit(): void {
+  const { unlinkSync } = process.getBuiltinModule('node:fs');
+  for (const path of unremoved) {
+    try {
+      unlinkSync(path);
+    } catch {
+      // It was never made, or has been moved.
+    }
+  }
+}
+
+/** A file in the system's temp folder that only this user can read. Its owner must `remove()` it. */
+export class TempFile {
+  readonly path = scratchPath(process.getBuiltinModule('node:os').tmpdir(), 'callenv-');
+  /** Bytes appended so far, written or not. */
+  size = 0;
+  readonly #handle: Promise<FileHandle>;
+  #backlog: Uint8Array[] = [];
+  #backlogBytes = 0;
+  #writing: Promise<void> | undefined;
+  #failure: unknown;
+  #removal: Promise<void> | undefined;
+
+  constructor() {
+    if (unremoved.size === 0) process.on('exit', removeAtExit);
+    unremoved.add(this.path);
+    this.#handle = fs().open(this.path, 'wx+', 0o600);
+    this.#handle.catch((error) => this.#fail(error));
+  }
+
+  /** Adds bytes, which must not change afterwards. Await what it returns before adding more. */
+  append(chunk: Uint8Array): Promise<void> | undefined {
+    if (this.#failure !== undefined) throw this.#failure;
+    this.size += chunk.length;
+    this.#backlog.push(chunk);
+    this.#backlogBytes += chunk.length;
+    this.#writing ??= this.#writeBacklog();
+    return this.#backlogBytes >= BACKLOG_BYTES ? this.#flush() : undefined;
+  }
+
+  /** Up to `length` of the bytes that were appended. */
+  async read(position: number, length: number): Promise<Uint8Array> {
+    await this.#flush();
+    const buffer = Buffer.allocUnsafe(length);
+    const { bytesRead } = await (await this.#handle).read(buffer, 0, length, position);
+    if (bytesRead === 0) throw new Error(`The temp file ${this.path} was cut short`);
+    return buffer.subarray(0, bytesRead);
+  }
+
+  /** Resolves when all is written and the descriptor is given back. */
+  async close(): Promise<void> {
+    await this.#flush();
+    try {
+      await (await this.#handle).close();
+    } catch (error) {
+      throw this.#fail(error);
+    }
+  }
+
+  /** Closes and deletes it, whatever state it is in. */
+  remove(): Promise<void> {
+    this.#failure ??= new Error('The request has ended, and its temp files are gone');
+    this.#removal ??= this.#remove();
+    return this.#removal;
+  }
+
+  async #remove(): Promise<void> {
+    try {
+      const handle = await this.#handle.catch(() => undefined);
+      if (handle) await handle.close().finally(() => fs().rm(this.path, { force: true }));
+    } finally {
+      unremoved.delete(this.path);
+      if (unremoved.size === 0) process.off('exit', removeAtExit);
+    }
+  }
+
+  async #flush(): Promise<void> {
+    await this.#writing;
+    if (this.#failure !== undefined) throw this.#failure;
+  }
+
+  async #writeBacklog(): Promise<void> {
+    try {
+      const handle = await this.#handle;
+      while (this.#backlogBytes > 0 && this.#failure === undefined) {
+        const [chunks, bytes] = [this.#backlog, this.#backlogBytes];
+        this.#backlog = [];
+        this.#backlogBytes = 0;
+        const { bytesWritten } = await handle.writev(chunks);
+        // A disk that fills takes part of a write, and names its error only at the next.
+        if (bytesWritten < bytes) {
+          await handle.writeFile(Buffer.concat(chunks).subarray(bytesWritten));
+        }
+      }
+    } catch (error) {
+      this.#fail(error);
+    }
+    this.#writing = undefined;
+  }
+
+  #fail(error: unknown): unknown {
+    const problem = `Cannot write the temp file ${this.path} (TMPDIR chooses the folder)`;
+    const placed = Object.assign(new Error(problem, { cause: error }), { code: errorCode(error) });
+    this.#failure ??= storageError(placed);
+    return this.#failure;
+  }
+}

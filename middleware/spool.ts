@@ -1,0 +1,30 @@
+import { named } from '../lib/compose/app.ts';
+import type { Middleware } from '../lib/contract/app.ts';
+import { repeatable } from '../lib/contract/rules.ts';
+import { NO_INPUT } from '../lib/exchange/input.ts';
+import { SPOOL_MEMORY_BYTES, Spool } from '../lib/http/uploads/spool.ts';
+
+export interface SpoolOptions {
+  /** The largest body that stays in memory; a larger one goes to a temp file. Default: 112 KiB. */
+  memoryBytes?: number;
+}
+
+/**
+ * Makes `env.input` start afresh at each read, until the exchange ends.
+ *
+ * @example stack().use(spool()).use(checkSignature).run(app)
+ */
+export function spool({ memoryBytes = SPOOL_MEMORY_BYTES }: SpoolOptions = {}): Middleware {
+  if (!Number.isSafeInteger(memoryBytes) || memoryBytes < 0) {
+    const got = String(memoryBytes);
+    throw new RangeError(`memoryBytes of spool() must be a whole number, 0 or more, but is ${got}`);
+  }
+  return named('spool', (app) => ({
+    call(env) {
+      if (env.input !== NO_INPUT && !(repeatable in env.input)) {
+        env.input = new Spool(env, memoryBytes);
+      }
+      return app.call(env);
+    },
+  }));
+}
