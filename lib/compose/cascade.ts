@@ -8,15 +8,17 @@ import { withHeader } from '../http/reply-headers.ts';
 import { isPromise } from './app.ts';
 import { toEndpoint } from './endpoint.ts';
 
+type Apps<Needs> = (AppLike<Needs> | readonly AppLike<Needs>[])[];
+
 /**
  * Tries apps in turn until one does not answer, or throw, 404 or 405. If none does, a 405 wins over
  * a 404, with every method that any of them allows.
  *
  * @example cascade(files({ root: 'public' }), site)
  */
-export function cascade<Needs = {}>(apps: readonly AppLike<Needs>[]): App<Needs>;
-export function cascade<Needs = {}>(...apps: AppLike<Needs>[]): App<Needs>;
-export function cascade<Needs>(...given: (AppLike<Needs> | readonly AppLike<Needs>[])[]) {
+export function cascade<Needs = {}>(...apps: Apps<NoInfer<Needs>>): App<Needs>;
+export function cascade<Needs>(...apps: Apps<Needs>): App<Needs>;
+export function cascade<Needs>(...given: Apps<Needs>): App<Needs> {
   const apps = given.flat().map((app) => toEndpoint(app, 'cascade()'));
   return { call: (env: Env & Needs) => tryInTurn(apps, env) };
 }

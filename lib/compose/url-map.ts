@@ -31,7 +31,7 @@ interface Chain<Needs> {
 export class UrlMap<Needs = {}> implements App<Needs> {
   readonly #table = new MountTable<Chain<Needs>>();
 
-  constructor(mounts: Readonly<Record<string, AppLike<Needs>>> = {}) {
+  constructor(mounts: Readonly<Record<string, AppLike<NoInfer<Needs>>>> = {}) {
     const entries = mounts instanceof Map ? mounts : Object.entries(mounts);
     for (const [prefix, app] of entries) this.register(prefix, app);
   }

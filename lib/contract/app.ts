@@ -12,7 +12,10 @@ export interface App<Needs = {}> {
 
 export type Middleware<Adds = {}, Needs = {}> = (app: App<Needs & Adds>) => App<Needs>;
 
-/** An app or a bare handler: whatever takes one takes the other. */
+/**
+ * An app or a bare handler: whatever takes one takes the other. Write `AppLike<NoInfer<Needs>>` in a
+ * generic function, because from an inline handler `Needs` would be inferred as `any`.
+ */
 export type AppLike<Needs = {}> = App<Needs> | BareHandler<Needs>;
 
 interface BareHandler<Needs> {

@@ -69,3 +69,8 @@ stack().run(() => 'hello');
 
 // @ts-expect-error a middleware is no app
 stack().run(plain);
+
+// @ts-expect-error an inline handler gets a plain env
+cascade((env) => text(env.missing));
+// @ts-expect-error an inline handler gets a plain env
+new UrlMap({ '/': (env) => text(env.missing) });
