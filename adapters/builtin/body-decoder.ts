@@ -1,6 +1,7 @@
 import type { Limits } from '../../lib/contract/limits.ts';
 import { HttpError, limitError } from '../../lib/http/http-error.ts';
 import { CHUNKED } from '../shared/http1.ts';
+import { owned } from '../shared/lending-socket.ts';
 
 /** Takes a request body off the wire, and throws the `HttpError` that refuses a bad one. */
 export interface BodyDecoder {
@@ -30,7 +31,7 @@ class LengthDecoder implements BodyDecoder {
   feed(bytes: Buffer, offset: number): number {
     const end = Math.min(bytes.length, offset + this.remaining);
     this.remaining -= end - offset;
-    this.#sink.push(bytes.subarray(offset, end));
+    this.#sink.push(owned(bytes.subarray(offset, end)));
     return end;
   }
 }
@@ -69,7 +70,7 @@ class ChunkedDecoder implements BodyDecoder {
     while (at < bytes.length && this.remaining > 0) {
       at = this.#expecting === 'data' ? this.#data(bytes, at, pieces) : this.#text(bytes, at);
     }
-    if (pieces[0]) this.#sink.push(pieces.length === 1 ? pieces[0] : Buffer.concat(pieces));
+    if (pieces[0]) this.#sink.push(pieces.length === 1 ? owned(pieces[0]) : Buffer.concat(pieces));
     return at;
   }
 

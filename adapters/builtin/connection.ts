@@ -5,6 +5,7 @@ import { peerOf } from '../shared/address.ts';
 import { probeHalfClosed } from '../shared/half-close.ts';
 import { admit, headTooSlow } from '../shared/http1.ts';
 import { refusalText } from '../shared/http1-head.ts';
+import { LendingSocket, owned } from '../shared/lending-socket.ts';
 import { closeLingering } from '../shared/linger.ts';
 import type { Connection } from '../shared/listener.ts';
 import { HeadParser } from './head-parser.ts';
@@ -51,8 +52,9 @@ export class HttpConnection implements Connection, Line {
     this.socket = socket;
     this.service = service;
     this.#parser = new HeadParser(peerOf(socket, service.errors), service);
-    socket.on('data', this.#onData).on('end', this.#onEnd);
-    socket.on('close', () => this.#closed());
+    if (socket instanceof LendingSocket) socket.borrower = this.#onData;
+    else socket.on('data', this.#onData);
+    socket.on('end', this.#onEnd).on('close', () => this.#closed());
     socket.resume();
   }
 
@@ -112,7 +114,7 @@ export class HttpConnection implements Connection, Line {
     const rest = this.#bytes?.toString('latin1', this.#offset) ?? '';
     const early = Buffer.from(rest + this.#ahead, 'latin1');
     this.#enter('upgraded');
-    socket.off('data', this.#onData).off('end', this.#onEnd);
+    socket.off('end', this.#onEnd);
     // Neither paused nor flowing, like a new socket: it starts when its new owner listens.
     Reflect.set(socket, 'readableFlowing', null);
     socket.allowHalfOpen = false;
@@ -128,6 +130,7 @@ export class HttpConnection implements Connection, Line {
       this.#ahead += bytes.toString('latin1');
     }
     if (!this.#consuming) this.#consume();
+    if (this.#bytes === bytes) this.#bytes = owned(bytes);
   }
 
   /** Works through what has arrived, until a request has to be waited for. */
@@ -240,7 +243,8 @@ export class HttpConnection implements Connection, Line {
   }
 
   #stopReading(): void {
-    this.socket.off('data', this.#onData);
+    if (this.socket instanceof LendingSocket) this.socket.borrower = undefined;
+    else this.socket.off('data', this.#onData);
     this.#bytes = undefined;
     this.#ahead = '';
   }

@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Adapter } from '../../lib/contract/adapter.ts';
 import { Service } from '../../lib/exchange/service.ts';
+import { LendingSocket } from '../shared/lending-socket.ts';
 import { listen } from '../shared/listener.ts';
 import { overTls } from '../shared/negotiation.ts';
 import { HttpConnection } from './connection.ts';
@@ -16,7 +17,7 @@ export const builtin: Adapter = {
     const service = new Service(app, options, 'builtin.serve()');
     const accept = (socket: Socket) => new HttpConnection(socket, service);
     const { tls } = options;
-    const protocol = tls === undefined ? { scheme: 'http', accept } : overTls(service, tls, accept);
-    return listen(service, options, protocol);
+    if (tls !== undefined) return listen(service, options, overTls(service, tls, accept));
+    return listen(service, options, { scheme: 'http', prepare: LendingSocket.adopt, accept });
   },
 };

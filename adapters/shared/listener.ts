@@ -18,6 +18,8 @@ export interface Connection {
 export interface Protocol {
   /** For `server.url`. */
   readonly scheme: string;
+  /** Replaces a socket as soon as it is accepted, as `LendingSocket.adopt` does. */
+  prepare?(socket: Socket): Socket;
   /** Takes a new socket, which allows half-open use. Its exchanges must abort when it closes. */
   accept(socket: Socket): Connection;
 }
@@ -61,7 +63,7 @@ class Listener {
     this.#throttle = acceptRate === undefined ? undefined : new Throttle(acceptRate);
     this.#server = createServer(
       { allowHalfOpen: true, noDelay: true, pauseOnConnect: true },
-      (socket) => this.#admit(socket),
+      (socket) => this.#admit(protocol.prepare?.(socket) ?? socket),
     );
     this.stopped = new Promise((resolve) => {
       this.#resolveStopped = resolve;

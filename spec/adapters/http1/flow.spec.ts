@@ -53,6 +53,36 @@ describe.each([builtin, node])('$name', (adapter) => {
     expect(await settled(() => made)).toBeLessThan(32 * MIB);
   });
 
+  test('keeps the bodies and pipelined requests of connections apart while apps wait', async () => {
+    const go = deferred();
+    const app = (env) => go.promise.then(async () => text(await readText(env.input)));
+    const server = await serveForTest(adapter, app);
+    const post = (body: string) => head('POST /', 'Content-Length: 2') + body;
+    const wires = [];
+    for (const name of 'abc') {
+      wires.push((await server.open()).send(post(`${name}1`) + post(`${name}2`)));
+      await expect.poll(() => server.stats().requests).toBe(wires.length);
+    }
+    go.resolve();
+    const bodies = [];
+    for (const wire of [...wires, ...wires]) bodies.push((await wire.response()).body);
+    expect(bodies).toEqual(['a1', 'b1', 'c1', 'a2', 'b2', 'c2']);
+  });
+
+  test('holds back an upgraded client until its socket is read', async () => {
+    const upgraded = deferred<AsyncIterable<Buffer>>();
+    const server = await serveForTest(adapter, () => [101, {}, upgradeBody(upgraded.resolve)]);
+    const wire = (await server.open()).send(head('GET /', 'Connection: Upgrade', 'Upgrade: a'));
+    await wire.head();
+    expect(await settled(flood(wire.socket, Buffer.alloc(MIB), 64 * MIB))).toBeLessThan(32 * MIB);
+    let size = 0;
+    for await (const chunk of await upgraded.promise) {
+      size += chunk.length;
+      if (size >= 64 * MIB) break;
+    }
+    expect(size).toBe(64 * MIB);
+  });
+
   test('reads only a little ahead of a slow request', async () => {
     const server = await serveForTest(adapter, () => new Promise(() => {}));
     const piece = Buffer.from(head('GET /', `X: ${'a'.repeat(1000)}`).repeat(100));
