@@ -1,0 +1,183 @@
+// The records of FastCGI 1.0, for both ends of a connection. Section numbers are its specification's.
+
+export const BEGIN_REQUEST = 1;
+export const ABORT_REQUEST = 2;
+export const END_REQUEST = 3;
+export const PARAMS = 4;
+export const STDIN = 5;
+export const STDOUT = 6;
+export const STDERR = 7;
+export const DATA = 8;
+export const GET_VALUES = 9;
+export const GET_VALUES_RESULT = 10;
+export const UNKNOWN_TYPE = 11;
+
+/** The role that answers HTTP requests. */
+export const RESPONDER = 1;
+
+/** §5.5: why a request ended. */
+export const REQUEST_COMPLETE = 0;
+export const CANT_MPX_CONN = 1;
+export const OVERLOADED = 2;
+export const UNKNOWN_ROLE = 3;
+
+export const HEADER_BYTES = 8;
+/** The most content that one record holds. */
+export const CONTENT_BYTES = 0xffff;
+
+const VERSION = 1;
+const KEEP_CONN = 1;
+const EMPTY = Buffer.alloc(0);
+
+/** The peer broke the protocol, so nothing more on its connection can be trusted. */
+export class FastcgiError extends Error {
+  override name = 'FastcgiError';
+}
+
+/** `content` may be a view of the bytes that were fed, and lasts as long as they do. */
+export type RecordHandler = (type: number, id: number, content: Buffer) => void;
+
+/** Finds the records in a stream of bytes, however it is cut. Each byte is copied at most once. */
+export class RecordDecoder {
+  readonly #handle: RecordHandler;
+  readonly #header = Buffer.allocUnsafe(HEADER_BYTES);
+  /** Bytes that have arrived of a header, or of `#content`. */
+  #filled = 0;
+  /** The content of a record that spans reads. */
+  #content: Buffer | undefined;
+  #type = 0;
+  #id = 0;
+  #padding = 0;
+
+  constructor(handle: RecordHandler) {
+    this.#handle = handle;
+  }
+
+  /** Whether what was fed ends inside a record. */
+  get partial(): boolean {
+    return this.#filled > 0 || this.#content !== undefined || this.#padding > 0;
+  }
+
+  /** Hands over each record that `bytes` completes. Throws a `FastcgiError` for a bad one. */
+  feed(bytes: Buffer): void {
+    for (let at = 0; at < bytes.length; ) {
+      if (this.#content !== undefined) {
+        at = this.#continueContent(this.#content, bytes, at);
+      } else if (this.#padding > 0) {
+        const skipped = Math.min(this.#padding, bytes.length - at);
+        this.#padding -= skipped;
+        at += skipped;
+      } else {
+        at = this.#readRecord(bytes, at);
+      }
+    }
+  }
+
+  #readRecord(bytes: Buffer, at: number): number {
+    if (this.#filled === 0 && bytes[at] !== VERSION) {
+      throw new FastcgiError(`A record begins with byte ${bytes[at]}, so this is not FastCGI 1.0`);
+    }
+    const start = at + HEADER_BYTES - this.#filled;
+    let length: number;
+    if (this.#filled === 0 && start <= bytes.length) {
+      length = this.#readHeader(bytes, at);
+    } else {
+      this.#filled += bytes.copy(this.#header, this.#filled, at);
+      if (this.#filled < HEADER_BYTES) return bytes.length;
+      this.#filled = 0;
+      length = this.#readHeader(this.#header, 0);
+    }
+    if (start + length > bytes.length) {
+      this.#content = Buffer.allocUnsafe(length);
+      return start;
+    }
+    const content = length === 0 ? EMPTY : bytes.subarray(start, start + length);
+    this.#handle(this.#type, this.#id, content);
+    return start + length;
+  }
+
+  #readHeader(bytes: Buffer, at: number): number {
+    this.#type = bytes.readUInt8(at + 1);
+    this.#id = bytes.readUInt16BE(at + 2);
+    this.#padding = bytes.readUInt8(at + 6);
+    return bytes.readUInt16BE(at + 4);
+  }
+
+  #continueContent(content: Buffer, bytes: Buffer, at: number): number {
+    const copied = bytes.copy(content, this.#filled, at);
+    this.#filled += copied;
+    if (this.#filled === content.length) {
+      this.#filled = 0;
+      this.#content = undefined;
+      this.#handle(this.#type, this.#id, content);
+    }
+    return at + copied;
+  }
+}
+
+/** A record's header as Latin-1 text, which can be joined to other text and written at once. */
+export function recordHeader(type: number, id: number, length: number): string {
+  return String.fromCharCode(VERSION, type, id >> 8, id & 255, length >> 8, length & 255, 0, 0);
+}
+
+/** One record. Without content it ends a stream, such as `STDIN`. */
+export function encodeRecord(type: number, id: number, content: Uint8Array = EMPTY): Buffer {
+  if (content.length > CONTENT_BYTES) {
+    throw new RangeError(`A record holds at most ${CONTENT_BYTES} bytes (use encodeStream)`);
+  }
+  if (content.length > 0) return encodeStream(type, id, content);
+  return Buffer.from(recordHeader(type, id, 0), 'latin1');
+}
+
+/** As many records as `content` needs. Empty content makes none, so this never ends a stream. */
+export function encodeStream(type: number, id: number, content: Uint8Array): Buffer {
+  const count = Math.ceil(content.length / CONTENT_BYTES);
+  const records = Buffer.allocUnsafe(content.length + count * HEADER_BYTES);
+  for (let from = 0, to = 0; from < content.length; from += CONTENT_BYTES) {
+    const piece = content.subarray(from, from + CONTENT_BYTES);
+    to += records.write(recordHeader(type, id, piece.length), to, 'latin1');
+    records.set(piece, to);
+    to += piece.length;
+  }
+  return records;
+}
+
+export interface BeginRequest {
+  readonly role: number;
+  /** Whether the connection stays open after this request. */
+  readonly keep: boolean;
+}
+
+export function encodeBeginRequest(id: number, { role, keep }: BeginRequest): Buffer {
+  const content = Buffer.alloc(8);
+  content.writeUInt16BE(role);
+  content.writeUInt8(keep ? KEEP_CONN : 0, 2);
+  return encodeRecord(BEGIN_REQUEST, id, content);
+}
+
+export function decodeBeginRequest(content: Buffer): BeginRequest {
+  expectEightBytes('BEGIN_REQUEST', content);
+  return { role: content.readUInt16BE(0), keep: (content.readUInt8(2) & KEEP_CONN) !== 0 };
+}
+
+export interface EndRequest {
+  /** What a CGI program would have exited with. */
+  readonly appStatus: number;
+  readonly protocolStatus: number;
+}
+
+export function encodeEndRequest(id: number, { appStatus, protocolStatus }: EndRequest): Buffer {
+  const content = Buffer.alloc(8);
+  content.writeUInt32BE(appStatus);
+  content.writeUInt8(protocolStatus, 4);
+  return encodeRecord(END_REQUEST, id, content);
+}
+
+export function decodeEndRequest(content: Buffer): EndRequest {
+  expectEightBytes('END_REQUEST', content);
+  return { appStatus: content.readUInt32BE(0), protocolStatus: content.readUInt8(4) };
+}
+
+function expectEightBytes(name: string, content: Buffer): void {
+  if (content.length !== 8) throw new FastcgiError(`${name} holds ${content.length} bytes, not 8`);
+}
