@@ -1,0 +1,52 @@
+import type { Env } from '../../lib/contract/env.ts';
+import { describe } from '../../lib/http/describe.ts';
+import { encodePath, pathKey } from '../../lib/http/path.ts';
+import { STORE_TIMEOUT } from '../../lib/stores/ask-store.ts';
+import { defaultStore } from '../../lib/stores/default-store.ts';
+import { checkPositive, checkStore, type Store } from '../../lib/stores/store.ts';
+import type { UploadProgress } from './progress.ts';
+
+/** It is not waited for. What it throws or rejects with is logged, and the upload goes on. */
+type Hook = (upload: UploadProgress & { readonly id: string }, env: Env) => unknown;
+
+export interface UploadProgressOptions {
+  /** Where polls are answered, below the mount point. Default: `/progress`. */
+  path?: string;
+  /** Share one to follow an upload from another process. Default: a bounded one in memory. */
+  store?: Store;
+  /** Milliseconds that a poll waits for the store before it is a 503. Default: 5,000. */
+  storeTimeout?: number;
+  /** Milliseconds that an entry outlives its upload. Default: 60,000. */
+  ttl?: number;
+  /** Milliseconds between store writes, `onProgress` calls and pushed events. Default: 250. */
+  interval?: number;
+  /** Called before the app is. */
+  onBegin?: Hook;
+  /** Called at most once an `interval`, if more has come. */
+  onProgress?: Hook;
+  /** Called once, with `done` or `error`. */
+  onEnd?: Hook;
+}
+
+export type Settings = UploadProgressOptions & Required<Omit<UploadProgressOptions, `on${string}`>>;
+
+export function resolveOptions(options: UploadProgressOptions): Settings {
+  const { path = '/progress', store = defaultStore('uploadProgress'), ...rest } = options;
+  const { storeTimeout = STORE_TIMEOUT, ttl = 60_000, interval = 250, ...hooks } = rest;
+  if (typeof path !== 'string' || !path.startsWith('/')) {
+    throw new TypeError('path of uploadProgress() must start with a slash, as /progress does');
+  }
+  checkStore(store, 'uploadProgress()');
+  for (const [name, value] of Object.entries({ storeTimeout, ttl, interval })) {
+    checkPositive(value, `${name} of uploadProgress()`);
+  }
+  for (const [name, hook] of Object.entries(hooks)) {
+    if (!['onBegin', 'onProgress', 'onEnd'].includes(name)) {
+      const known = 'path, store, storeTimeout, ttl, interval, onBegin, onProgress, onEnd';
+      throw new TypeError(`Unknown uploadProgress() option "${name}" (the options are ${known})`);
+    }
+    if (hook === undefined || typeof hook === 'function') continue;
+    throw new TypeError(`${name} of uploadProgress() must be a function, but is ${describe(hook)}`);
+  }
+  return { ...hooks, path: pathKey(encodePath(path)), store, storeTimeout, ttl, interval };
+}

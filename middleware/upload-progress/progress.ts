@@ -1,0 +1,43 @@
+import type { Env } from '../../lib/contract/env.ts';
+
+/** How far an upload is. */
+export interface UploadProgress {
+  readonly state: 'uploading' | 'done' | 'error';
+  /** Bytes of the request body that the app has read. */
+  readonly received: number;
+  /** Bytes in all. For a body with no length it is `null` until the last has come. */
+  readonly size: number | null;
+  /** With `error`: the status that the upload met. */
+  readonly status?: number;
+}
+
+/** What a poll answers. */
+export type Report = UploadProgress | { readonly state: 'starting' };
+
+const FORMAT = 1;
+
+export function storeKey(id: string): string {
+  return `upload:${id}`;
+}
+
+export function toRecord(progress: UploadProgress): string {
+  return JSON.stringify([FORMAT, progress]);
+}
+
+/** As in nginx, an id that is not known is one whose upload has yet to arrive. */
+export function fromRecord(record: string | undefined): Report {
+  return record?.startsWith(`[${FORMAT},`) ? JSON.parse(record)[1] : { state: 'starting' };
+}
+
+const ID_IN_QUERY = /(?:^|&)(?:x-progress-id|upload_id)=([^&]+)/i;
+
+/** The id that a request carries, or `undefined` if it has none that is usable. */
+export function progressId({ HTTP_X_PROGRESS_ID, QUERY_STRING }: Env): string | undefined {
+  const id = HTTP_X_PROGRESS_ID || (QUERY_STRING && fromQuery(QUERY_STRING));
+  return id && /^[ -~]{1,128}$/.test(id) ? id : undefined;
+}
+
+function fromQuery(query: string): string | null {
+  const escaped = ID_IN_QUERY.exec(query)?.[1];
+  return escaped === undefined ? null : new URLSearchParams(`id=${escaped}`).get('id');
+}

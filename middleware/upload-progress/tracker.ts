@@ -1,0 +1,109 @@
+import type { Env, Outcome } from '../../lib/contract/env.ts';
+import { repeatable } from '../../lib/contract/rules.ts';
+import { NO_INPUT } from '../../lib/exchange/input.ts';
+import { logRequestError } from '../../lib/http/error-log.ts';
+import { isHttpError } from '../../lib/http/http-error.ts';
+import type { Settings } from './options.ts';
+import { storeKey, toRecord, type UploadProgress } from './progress.ts';
+import { Recorder } from './recorder.ts';
+
+/** Follows one upload, from the first byte to its outcome. */
+export class Tracker {
+  readonly #id: string;
+  readonly #env: Env;
+  readonly #settings: Settings;
+  readonly #recorder: Recorder;
+  /** The newest upload of each id in this process, for as long as it runs. */
+  readonly #running: Map<string, Tracker>;
+  readonly #timer: NodeJS.Timeout;
+  #received = 0;
+  #size: number | null;
+  #announced = 0;
+  #savedAt = 0;
+  #ended = false;
+
+  constructor(id: string, env: Env, settings: Settings, running: Map<string, Tracker>) {
+    const { store, ttl, interval } = settings;
+    this.#id = id;
+    this.#env = env;
+    this.#settings = settings;
+    this.#running = running;
+    this.#recorder = new Recorder(store, storeKey(id), ttl, (error) => logRequestError(env, error));
+    this.#size = env.CONTENT_LENGTH === undefined ? null : Number(env.CONTENT_LENGTH);
+    this.#timer = setInterval(() => this.#tick(), Math.min(interval, ttl / 4, 2 ** 30)).unref();
+    running.set(id, this);
+    if (env.input === NO_INPUT) this.#size = 0;
+    else env.input = this.#counted(env.input);
+    env.exchange.onFinished((outcome) => this.#finished(outcome));
+    this.#publish(this.progress, settings.onBegin);
+  }
+
+  get progress(): UploadProgress {
+    return { state: 'uploading', received: this.#received, size: this.#size };
+  }
+
+  /** Ends it if the status settles the matter: an app may also go on reading while it replies. */
+  replied(status: number): Promise<void> | undefined {
+    if (status >= 400) return this.#end(status);
+    return this.#received === this.#size ? this.#end() : undefined;
+  }
+
+  #finished({ status, complete, error }: Outcome): Promise<void> | undefined {
+    if (status !== undefined && status >= 400) return this.#end(status);
+    if (!complete) return this.#end(isHttpError(error) ? error.status : 400);
+    // A redirect that left the body unread, as to a login page, has turned the upload away.
+    const refused = status !== undefined && status >= 300 && this.#received !== this.#size;
+    return this.#end(refused ? status : undefined);
+  }
+
+  #end(status?: number): Promise<void> | undefined {
+    if (this.#ended) return undefined;
+    this.#ended = true;
+    clearInterval(this.#timer);
+    const last: UploadProgress =
+      status === undefined
+        ? { ...this.progress, state: 'done' }
+        : { ...this.progress, state: 'error', status };
+    const written = this.#publish(last, this.#settings.onEnd);
+    if (this.#running.get(this.#id) === this) this.#running.delete(this.#id);
+    return written;
+  }
+
+  #tick(): void {
+    if (this.#received > this.#announced) {
+      this.#announced = this.#received;
+      this.#publish(this.progress, this.#settings.onProgress);
+    } else if (performance.now() - this.#savedAt >= this.#settings.ttl / 4) {
+      // A stalled upload, or one that the app is working on, must not expire.
+      this.#publish(this.progress, undefined);
+    }
+  }
+
+  #publish(progress: UploadProgress, hook: Settings['onEnd']): Promise<void> | undefined {
+    if (hook !== undefined) {
+      new Promise((resolve) => resolve(hook({ id: this.#id, ...progress }, this.#env))).catch(
+        (error) => logRequestError(this.#env, error),
+      );
+    }
+    this.#savedAt = performance.now();
+    // A retry under the same id has taken over the record.
+    if (this.#running.get(this.#id) !== this) return undefined;
+    return this.#recorder.write(toRecord(progress));
+  }
+
+  #counted(input: Env['input']): Env['input'] {
+    const open = () => this.#count(input);
+    const counted = { [repeatable]: true, [Symbol.asyncIterator]: open };
+    return repeatable in input ? counted : { [Symbol.asyncIterator]: open };
+  }
+
+  async *#count(input: Env['input']): AsyncGenerator<Uint8Array> {
+    let position = 0;
+    for await (const chunk of input) {
+      position += chunk.length;
+      this.#received = Math.max(this.#received, position);
+      yield chunk;
+    }
+    this.#size = position;
+  }
+}
