@@ -1,6 +1,15 @@
 export { isBuffered } from '../contract/reply.ts';
 export { mapBody, releaseBody, upgradeBody } from './body.ts';
+export { type BuildQueryOptions, buildQuery } from './build-query.ts';
+export { type CookieOptions, type Cookies, withCookie, withoutCookie } from './cookies.ts';
 export { fileBody } from './file-body.ts';
 export { HttpError, type HttpErrorOptions } from './http-error.ts';
+export type { Form } from './multipart.ts';
+export type { Param, Params } from './params.ts';
+export { escape, unescape } from './percent.ts';
+export { type ParseQueryOptions, parseQuery } from './query.ts';
 export { html, json, redirect, text } from './replies.ts';
 export { appendHeader, withHeader } from './reply-headers.ts';
+export { HttpRequest, type HttpRequestOptions } from './request.ts';
+export { HttpResponse, type SendFileOptions } from './response.ts';
+export { type InvalidField, type Schema, ValidationError } from './validation.ts';

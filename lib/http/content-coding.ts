@@ -1,0 +1,46 @@
+import { HttpError, limitError } from './http-error.ts';
+import { quote } from './quote.ts';
+
+const SUPPORTED = 'gzip, deflate, br';
+
+/** The coding that a `Content-Encoding` names, `undefined` for none, or a 415. */
+export function contentCoding(header: string | undefined): string | undefined {
+  if (header === undefined) return undefined;
+  const names = header.toLowerCase().split(',');
+  const [coding, another] = names.map((name) => name.trim()).filter(isCoding);
+  if (coding === undefined) return undefined;
+  if (another === undefined && /^(?:(?:x-)?gzip|deflate|br)$/.test(coding)) return coding;
+  // RFC 9110 §15.5.16: the refusal lists the codings that would do.
+  const problem = `Content-Encoding ${quote(header)} is not supported (use one of ${SUPPORTED})`;
+  throw new HttpError(415, problem, { headers: { 'accept-encoding': SUPPORTED } });
+}
+
+function isCoding(name: string): boolean {
+  return name !== '' && name !== 'identity';
+}
+
+/** Undoes a coding, and stops as soon as the result outgrows `limit`. */
+export function decompress(bytes: Buffer, coding: string, limit: number): Promise<Buffer> {
+  const zlib = process.getBuiltinModule('node:zlib');
+  // Some clients send deflate without the zlib header that RFC 9110 §8.4.1.2 asks for.
+  const wrapped =
+    bytes.length > 1 && bytes.readUInt16BE() % 31 === 0 && (bytes.readUInt8() & 15) === 8;
+  const inflate = wrapped ? zlib.inflate : zlib.inflateRaw;
+  const run: typeof zlib.inflate =
+    coding === 'br' ? zlib.brotliDecompress : coding === 'deflate' ? inflate : zlib.gunzip;
+  const maxOutputLength = Math.max(1, Math.min(Math.floor(limit), 2 ** 32 - 1));
+  return new Promise((resolve, reject) => {
+    run(bytes, { maxOutputLength }, (cause: NodeJS.ErrnoException | null, result) => {
+      if (cause === null) resolve(result);
+      else if (cause.code !== 'ERR_BUFFER_TOO_LARGE') {
+        reject(
+          new HttpError(400, `Request body is not valid ${coding}: ${cause.message}`, { cause }),
+        );
+      } else {
+        reject(
+          limitError(413, `Request body unpacks to more than ${limit} bytes`, 'bufferedBytes'),
+        );
+      }
+    });
+  });
+}

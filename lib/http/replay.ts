@@ -1,0 +1,95 @@
+import { repeatable } from '../contract/rules.ts';
+import { asBuffer } from './charset.ts';
+
+const EMPTY = Buffer.alloc(0);
+
+/**
+ * Stands in for an input that can be read once. Each reader starts at the beginning, and the one in
+ * front pulls from the source. Past `capacity`, what was kept is let go and only that reader goes on.
+ */
+export class Replay implements AsyncIterable<Uint8Array> {
+  capacity = 0;
+  readonly #source: AsyncIterable<Uint8Array>;
+  readonly #declared: number;
+  #iterator: AsyncIterator<Uint8Array> | undefined;
+  #pulling: Promise<void> | undefined;
+  // One buffer, because a list of chunks would cost a hundred times a body sent a byte at a time.
+  #buffer: Buffer = EMPTY;
+  #kept = 0;
+  #dropped = 0;
+  #ended = false;
+
+  /** `declared` is the announced length or 0. `whole` is the body, if it was taken already. */
+  constructor(source: AsyncIterable<Uint8Array>, declared: number, whole?: Uint8Array[]) {
+    this.#source = source;
+    this.#declared = declared;
+    if (whole === undefined) return;
+    for (const chunk of whole) this.#append(chunk);
+    this.#ended = true;
+  }
+
+  get [repeatable](): true {
+    return true;
+  }
+
+  /** The body, if all of it has arrived and was kept. */
+  get whole(): Buffer | undefined {
+    return this.#ended && this.#dropped === 0 ? this.#from(0) : undefined;
+  }
+
+  async *[Symbol.asyncIterator](): AsyncGenerator<Uint8Array> {
+    for (let position = 0; ; ) {
+      if (position < this.#dropped) {
+        throw new Error(
+          `env.input was already read, and only ${this.capacity} bytes are kept to repeat ` +
+            '(put spool() above its first reader, or raise limits.bufferedBytes)',
+        );
+      }
+      if (position < this.#dropped + this.#kept) {
+        const chunk = this.#from(position - this.#dropped);
+        position += chunk.length;
+        yield chunk;
+      } else if (this.#ended) {
+        return;
+      } else {
+        // A failed pull stays in place, so that later readers fail too and never see half a body.
+        this.#pulling ??= this.#pull();
+        await this.#pulling;
+      }
+    }
+  }
+
+  async #pull(): Promise<void> {
+    if (Math.max(this.#dropped + this.#kept, this.#declared) > this.capacity) {
+      this.#dropped += this.#kept;
+      this.#kept = 0;
+    }
+    this.#iterator ??= this.#source[Symbol.asyncIterator]();
+    const step = await this.#iterator.next();
+    this.#pulling = undefined;
+    if (step.done) this.#ended = true;
+    else this.#append(step.value);
+  }
+
+  #append(chunk: Uint8Array): void {
+    const size = this.#kept + chunk.length;
+    if (this.#kept === 0) {
+      this.#buffer = asBuffer(chunk);
+    } else {
+      if (size > this.#buffer.length) {
+        // It grows with what arrives: a client must not reserve memory by announcing a length.
+        const room = Math.min(2 * size, this.#declared || this.capacity);
+        const grown = Buffer.allocUnsafe(Math.max(size, room));
+        this.#buffer.copy(grown, 0, 0, this.#kept);
+        this.#buffer = grown;
+      }
+      this.#buffer.set(chunk, this.#kept);
+    }
+    this.#kept = size;
+  }
+
+  #from(offset: number): Buffer {
+    const isAll = offset === 0 && this.#kept === this.#buffer.length;
+    return isAll ? this.#buffer : this.#buffer.subarray(offset, this.#kept);
+  }
+}

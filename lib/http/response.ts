@@ -1,0 +1,195 @@
+import {
+  type Body,
+  type Chunk,
+  forbidsBody,
+  isBuffered,
+  isChunk,
+  isStreamed,
+  isUpgradeBody,
+  type Reply,
+  type ReplyHeaders,
+} from '../contract/reply.ts';
+import { NOT_FIELD_TEXT, TOKEN } from '../contract/syntax.ts';
+import { checkChunk, releaseBody } from './body.ts';
+import { type CookieOptions, expiredCookie, serializeCookie } from './cookies.ts';
+import { describe } from './describe.ts';
+import { fileBody } from './file-body.ts';
+import { contentTypeOfFile } from './media-type.ts';
+import { escapeByte } from './path.ts';
+import { redirect } from './replies.ts';
+import { lowerCaseNames } from './reply-headers.ts';
+
+export interface SendFileOptions {
+  /** Default: the `content-type` that was set, or else the one for the file's extension. */
+  type?: string;
+  /** Has the browser save the file, under this name or with `true` its own. Default: false. */
+  download?: boolean | string;
+}
+
+type HeaderValue = string | number | readonly string[];
+
+/**
+ * Builds a reply step by step, in any order. Nothing is sent until the app returns `finish()`.
+ *
+ * @example new HttpResponse().write('Hello').setCookie('seen', 'yes').finish()
+ */
+export class HttpResponse {
+  #status = 200;
+  readonly #headers = new Map<string, string | readonly string[]>();
+  #body: Body = [];
+  /** The type of a file that was given, for want of a `content-type`. */
+  #fileType: string | undefined;
+
+  /** The arguments are those of `text()` and `html()`. */
+  constructor(body: Body = [], status = 200, headers: ReplyHeaders = {}) {
+    this.body = body;
+    this.status = status;
+    for (const [name, value] of Object.entries(lowerCaseNames(headers)))
+      this.setHeader(name, value);
+  }
+
+  /** Default: 200. */
+  get status(): number {
+    return this.#status;
+  }
+
+  set status(status: number) {
+    if (!Number.isInteger(status) || status < 100 || status > 599) {
+      throw new RangeError(`A status is a whole number from 100 to 599, but got ${String(status)}`);
+    }
+    this.#status = status;
+  }
+
+  /** What was written. Setting it replaces that, and releases a stream that was there. */
+  get body(): Body {
+    return this.#body;
+  }
+
+  set body(body: Body) {
+    if (!isBuffered(body) && !isStreamed(body) && !isUpgradeBody(body)) {
+      throw new TypeError(`A body is text, bytes or a stream of them, but got ${describe(body)}`);
+    }
+    if (body === this.#body) return;
+    releaseBody(this.#body);
+    this.#body = isChunk(body) ? [body] : Array.isArray(body) ? [...body] : body;
+    this.#fileType = undefined;
+  }
+
+  /** A copy of the headers so far, by lower-case name. */
+  get headers(): ReplyHeaders {
+    return Object.freeze(Object.fromEntries(this.#headers));
+  }
+
+  getHeader(name: string): string | readonly string[] | undefined {
+    return this.#headers.get(name.toLowerCase());
+  }
+
+  setHeader(name: string, value: HeaderValue): this {
+    this.#headers.set(name.toLowerCase(), checkHeader(name, value));
+    return this;
+  }
+
+  /** Adds a line, and keeps those that the header has. */
+  appendHeader(name: string, value: HeaderValue): this {
+    const present = this.getHeader(name);
+    if (present === undefined) return this.setHeader(name, value);
+    return this.setHeader(name, [present, checkHeader(name, value)].flat());
+  }
+
+  removeHeader(name: string): this {
+    this.#headers.delete(name.toLowerCase());
+    return this;
+  }
+
+  /** Adds to the body, in memory. To stream, set `body` to a stream or a generator. */
+  write(chunk: Chunk): this {
+    if (!Array.isArray(this.#body)) {
+      throw new TypeError('write() cannot add to a file or a stream (set body to replace it)');
+    }
+    this.#body.push(checkChunk(chunk));
+    return this;
+  }
+
+  /** Throws for a cookie that browsers would drop. */
+  setCookie(name: string, value: string, options?: CookieOptions): this {
+    return this.appendHeader('set-cookie', serializeCookie(name, value, options));
+  }
+
+  /** Give the path and domain that the cookie was set with. */
+  deleteCookie(name: string, options?: CookieOptions): this {
+    return this.appendHeader('set-cookie', expiredCookie(name, options));
+  }
+
+  /** Sets the status and the location, by the rules of `redirect()`. */
+  redirect(location: string, status = 302): this {
+    this.setHeader('location', redirect(location, status)[1].location as string);
+    this.status = status;
+    return this;
+  }
+
+  /** Makes a file the body. The path is trusted: use `files()` for paths from a request. */
+  sendFile(path: string, { type, download = false }: SendFileOptions = {}): this {
+    this.body = fileBody(path);
+    const name = typeof download === 'string' ? download : path.replace(/^.*[/\\]/s, '');
+    this.#fileType = contentTypeOfFile(name.includes('.') ? name : path);
+    if (type !== undefined) this.setHeader('content-type', type);
+    return download === false ? this : this.setHeader('content-disposition', attachment(name));
+  }
+
+  /** Forgets the status, the headers, the cookies and the body. */
+  reset(): this {
+    this.#status = 200;
+    this.#headers.clear();
+    this.body = [];
+    return this;
+  }
+
+  /** The reply. With no `content-type`, text is `text/plain`. Later steps do not change it. */
+  finish(): Reply {
+    const headers = Object.fromEntries(this.#headers);
+    if (forbidsBody(this.#status) && !isUpgradeBody(this.#body)) {
+      this.body = [];
+      delete headers['content-type'];
+      delete headers['content-length'];
+    }
+    const type = this.#fileType ?? defaultType(this.#body);
+    if (type !== undefined) headers['content-type'] ??= type;
+    if (Array.isArray(this.#body)) return [this.#status, headers, [...this.#body]];
+    const body = this.#body;
+    // Whoever gets the reply now has the duty to release a stream, so it is handed out once.
+    if (this.#fileType === undefined) this.#body = [];
+    return [this.#status, headers, body];
+  }
+}
+
+function defaultType(body: Body): string | undefined {
+  if (!Array.isArray(body) || body.every((chunk) => chunk.length === 0)) return undefined;
+  const isText = body.some((chunk) => typeof chunk === 'string');
+  return isText ? 'text/plain; charset=utf-8' : 'application/octet-stream';
+}
+
+function checkHeader(name: string, given: HeaderValue): string | readonly string[] {
+  if (!TOKEN.test(name)) throw new TypeError(`${JSON.stringify(name)} is not a header name`);
+  const value = typeof given === 'number' ? String(given) : given;
+  for (const line of [value].flat()) {
+    if (typeof line !== 'string') {
+      throw new TypeError(`Header ${name} must be text, but is ${describe(line)}`);
+    }
+    if (NOT_FIELD_TEXT.test(line)) {
+      throw new TypeError(
+        `Header ${name} holds a control character or one past U+00FF (escape it)`,
+      );
+    }
+  }
+  return typeof value === 'string' ? value : [...value];
+}
+
+/** RFC 6266 §4.3: a plain name for old clients, and the exact one beside it. */
+function attachment(name: string): string {
+  const plain = name.replace(/[^ -~]|["%/\\]/gu, '_');
+  if (plain === name) return `attachment; filename="${name}"`;
+  const exact = Buffer.from(name)
+    .toString('latin1')
+    .replace(/[^\w.-]/g, escapeByte);
+  return `attachment; filename="${plain}"; filename*=UTF-8''${exact}`;
+}
