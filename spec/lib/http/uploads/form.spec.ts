@@ -1,0 +1,148 @@
+import { readFileSync } from 'node:fs';
+import { HttpRequest, json, UploadedFile } from 'callenv';
+import { mockClient } from 'callenv/testing';
+import fc from 'fast-check';
+import { describe, expect, test } from 'vitest';
+import { safeFilename } from '../../../../lib/http/uploads/filename.ts';
+import { CLOSING, MULTIPART, multipart, part } from '../../../support/uploads.ts';
+
+async function echo(env) {
+  const show = (_key, value) =>
+    value instanceof UploadedFile
+      ? `${value.filename}|${value.type}|${value.size}|${readFileSync(value.path, 'latin1')}`
+      : value;
+  return json(JSON.parse(JSON.stringify(await new HttpRequest(env).form(), show)));
+}
+
+async function send(body: string, { limits = {}, type = MULTIPART } = {}) {
+  const response = await mockClient(echo, { limits }).post('/', multipart(body, type));
+  return response.status === 200 ? response.json() : `${response.status} ${response.text()}`;
+}
+
+const utf8 = (text: string) => Buffer.from(text).toString('latin1');
+const file = (name: string, content = 'x') => part(`name="f"; filename="${name}"`, content);
+const BINARY = 'application/octet-stream';
+
+test('nests fields and files, and repeats give arrays', async () => {
+  const body =
+    part('name="user[name]"', utf8('Zoë')) +
+    part('name="user[photo]"; filename="a.png"', '\x89P\r\n', 'Content-Type: Image/PNG; q=1') +
+    file('1', 'one') +
+    file('2', 'two');
+  expect(await send(body + CLOSING)).toEqual({
+    user: { name: 'Zoë', photo: 'a.png|image/png|4|\x89P\r\n' },
+    f: [`1|${BINARY}|3|one`, `2|${BINARY}|3|two`],
+  });
+});
+
+test('gives the same form wherever the body is cut into chunks', async () => {
+  const tricky = fc.string({
+    unit: fc.constantFrom('\r', '\n', '-', '\r\n--frontie', 'x', '\xff'),
+  });
+  const property = fc.asyncProperty(tricky, fc.integer({ min: 1, max: 60 }), async (text, step) => {
+    const form = part('name="a"', utf8('é')) + file('f', text) + part('name="e"', '') + CLOSING;
+    const { body, headers } = multipart(form);
+    function* chunks() {
+      for (let at = 0; at < body.length; at += step) yield body.subarray(at, at + step);
+    }
+    const response = await mockClient(echo).post('/', { body: chunks(), headers });
+    expect(response.json()).toEqual({ a: 'é', f: `f|${BINARY}|${text.length}|${text}`, e: '' });
+  });
+  await fc.assert(property);
+});
+
+test('an input left empty is no upload, and a named file of 0 bytes is one', async () => {
+  const empty = part('name="none"; filename=""', '', `Content-Type: ${BINARY}`);
+  const untyped = part('name="none"; filename=""', '');
+  expect(await send(empty + untyped + file('zero', '') + CLOSING)).toEqual({
+    f: `zero|${BINARY}|0|`,
+  });
+});
+
+test('keeps bytes that came without a file name', async () => {
+  const body = file('', 'abc') + part('name="g"', '\xff', 'Content-Type: image/png') + CLOSING;
+  expect(await send(body)).toEqual({ f: `upload|${BINARY}|3|abc`, g: 'upload|image/png|1|\xff' });
+});
+
+test('takes a preamble, an epilogue, a quoted boundary, and a form with no parts', async () => {
+  const type = 'Multipart/Form-Data; charset=UTF-8; Boundary="frontier";';
+  const body = `Hello\r\n${part('NAME=a', '1')}${CLOSING}Goodbye`;
+  expect(await send(body, { type })).toEqual({ a: '1' });
+  expect(await send(CLOSING)).toEqual({});
+  expect(await send('')).toEqual({});
+});
+
+describe('file names', () => {
+  test.each([
+    [`filename="${utf8('größe.pdf')}"`, 'größe.pdf'],
+    ['filename="D:\\pics\\cat.png"', 'cat.png'],
+    ['filename="%abc.txt"', '%abc.txt'],
+    ['filename="a%22b%0A.txt"', 'a"b.txt'],
+    ['filename="../../a.txt"', 'a.txt'],
+    ['filename=".."', 'upload'],
+    [`filename="a"; filename*=UTF-8''%E2%82%AC%00.txt`, '€.txt'],
+    [`filename*=UTF-8''..%2F.%00.`, 'upload'],
+    [`filename="${utf8('é'.repeat(200))}.jpeg"`, `${'é'.repeat(125)}.jpeg`],
+  ])('%s', async (parameter, expected) => {
+    const form = await send(part(`name="f"; ${parameter}`, '') + CLOSING);
+    expect(form).toEqual({ f: `${expected}|${BINARY}|0|` });
+  });
+
+  test('on Windows, name no drive, stream or device', () => {
+    const names = ['C:a.txt', 'nul', 'COM1.txt', 'console.txt'];
+    const safe = ['C_a.txt', '_nul', '_COM1.txt', 'console.txt'];
+    expect(names.map((name) => safeFilename(name, true))).toEqual(safe);
+  });
+});
+
+describe('charsets', () => {
+  test.each([
+    ['windows-1252', '\x80 caf\xe9', '€ café'],
+    ['Shift_JIS', '\x93\xfa\x96\x7b', '日本'],
+    ['utf8', `\xef\xbb\xbf${utf8('é')}`, 'é'],
+  ])('reads a field in %s, as the part, the form or _charset_ names it', async (label, raw, a) => {
+    const typed = part('name="a"', raw, `Content-Type: text/plain; charset=${label}`);
+    const bare = part('name="a"', raw) + CLOSING;
+    expect(await send(typed + CLOSING)).toEqual({ a });
+    expect(await send(bare, { type: `${MULTIPART}; charset=${label}` })).toEqual({ a });
+    expect(await send(part('name="_charset_"', label) + bare)).toEqual({ _charset_: label, a });
+  });
+});
+
+describe('refusals', () => {
+  const a = part('name="a"', '1');
+  test.each([
+    [/^400 .*ends before its closing boundary/, a],
+    [/^400 .*ends before its closing boundary/, file('cut').slice(0, -2)],
+    [/^400 .*no part begins with the boundary/, 'a=1'],
+    [/^400 .*CRLF/, (a + CLOSING).replaceAll('\r\n', '\n')],
+    [/^400 .*boundary is not followed/, a + a.replace('frontier', 'frontier ') + CLOSING],
+    [/^400 .*Content-Disposition/, `--frontier\r\nX: 1\r\n\r\nlost\r\n${a}${CLOSING}`],
+    [/^400 .*Content-Disposition/, part('name="a', '1') + CLOSING],
+    [/^400 .*malformed header/, part('name="a"', '1', 'no colon') + CLOSING],
+    [/^400 .*has no name/, part('filename="a"', '1') + CLOSING],
+    [/^400 Field "a" is not valid UTF-8/, part('name="a"', 'caf\xe9') + CLOSING],
+    [/^400 The file name of "f" is not valid UTF-8/, file('caf\xe9') + CLOSING],
+    [/^415 Charset "x"/, part('name="a"', '1', 'Content-Type: text/plain; charset=x') + CLOSING],
+    [/^415 .*"base64"/, part('name="a"', 'MQ==', 'Content-Transfer-Encoding: base64') + CLOSING],
+  ])('%s', async (expected, body) => {
+    expect(await send(body)).toMatch(expected);
+  });
+
+  test('a type with no boundary', async () => {
+    expect(await send(a, { type: 'multipart/form-data' })).toMatch(/^400 .*no usable boundary/);
+  });
+
+  test.each([
+    ['fileBytes', 413, (n) => file('f', 'x'.repeat(n))],
+    ['formFiles', 413, (n) => file('f').repeat(n) + file('', '')],
+    ['formParts', 413, (n) => a.repeat(n)],
+    ['formKeys', 400, (n) => a.repeat(n)],
+    ['bufferedBytes', 413, (n) => a + part('name="b"', 'x'.repeat(n - 1))],
+  ])('exactly %s passes, and one more is a %i that names it', async (limit, status, make) => {
+    const limits = { [limit]: 5 };
+    expect(await send(make(5) + CLOSING, { limits })).toBeTypeOf('object');
+    const refusal = new RegExp(`^${status} .*raise limits.${limit}`);
+    expect(await send(make(6) + CLOSING, { limits })).toMatch(refusal);
+  });
+});
