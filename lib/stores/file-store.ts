@@ -1,0 +1,140 @@
+import { accessSync, constants, mkdirSync } from 'node:fs';
+import { opendir, readFile, rename, stat, utimes, writeFile } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import { describe } from '../http/describe.ts';
+import { digest } from './digest.ts';
+import { breakIfStale, unlessMissing, withLock } from './file-lock.ts';
+import { checkPositive, nextCount } from './store.ts';
+import { SWEEP_INTERVAL, type SweepingStore, type SweepOptions, sweepAtTimes } from './sweeping.ts';
+
+export interface FileStoreOptions extends SweepOptions {}
+
+interface FileRecord {
+  readonly value: string;
+  readonly expires: number;
+}
+
+const HEAD = /^callenv-store (\d+)(?: (\d+)\n)?/;
+const OUR_NAME = /^[0-9a-f]{64}\.record(\.lock.*)?$/;
+
+/**
+ * Keeps each record in a file, for processes on one machine: CGI, or several workers. The directory
+ * is made if it is missing. Only the user that the process runs as can read the records.
+ *
+ * @example session({ secret, store: fileStore('var/sessions') })
+ */
+export function fileStore(
+  directory: string,
+  { sweepInterval = SWEEP_INTERVAL }: FileStoreOptions = {},
+): SweepingStore {
+  const sweepIfDue = sweepAtTimes('fileStore()', sweepInterval, () =>
+    sweepInTurn(root, sweepInterval),
+  );
+  const root = prepare(directory);
+  const pathOf = (key: string) => join(root, `${digest(key)}.record`);
+
+  function writing<T>(key: string, ttl: number, work: (path: string, own: string) => Promise<T>) {
+    checkPositive(ttl, 'ttl');
+    sweepIfDue();
+    const path = pathOf(key);
+    return withLock(`${path}.lock`, (own) => work(path, own));
+  }
+
+  return {
+    get: async (key) => (await read(pathOf(key)))?.value,
+    set: async (key, value, ttl) =>
+      writing(key, ttl, (path, own) => write(path, own, { value, expires: Date.now() + ttl })),
+    replace: async (key, value, ttl) =>
+      writing(key, ttl, async (path, own) => {
+        if ((await read(path)) === undefined) return false;
+        await write(path, own, { value, expires: Date.now() + ttl });
+        return true;
+      }),
+    delete: async (key) => remove(pathOf(key), () => true),
+    increment: async (key, ttl) =>
+      writing(key, ttl, async (path, own) => {
+        const now = Date.now();
+        const record = await read(path);
+        const count = nextCount(record?.value);
+        const expires = record?.expires ?? now + ttl;
+        await write(path, own, { value: String(count), expires });
+        return { count, ttl: expires - now };
+      }),
+    sweep: () => sweep(root),
+  };
+}
+
+function prepare(directory: string): string {
+  if (typeof directory !== 'string' || directory === '') {
+    const got = directory === '' ? 'an empty string' : describe(directory);
+    throw new TypeError(`fileStore() takes a directory, such as 'var/sessions', but got ${got}`);
+  }
+  const root = resolve(directory);
+  try {
+    mkdirSync(root, { recursive: true, mode: 0o700 });
+    accessSync(root, constants.R_OK | constants.W_OK);
+  } catch (cause) {
+    throw new Error(`fileStore() cannot write to ${root} (name a directory that it can)`, {
+      cause,
+    });
+  }
+  return root;
+}
+
+/** A live record. One that a power cut left without its head counts as absent. */
+async function read(path: string): Promise<FileRecord | undefined> {
+  const text = (await readFile(path, 'utf8').catch(unlessMissing)) ?? '';
+  const [head = '', version = '1', expires = '0'] = HEAD.exec(text) ?? [];
+  if (version !== '1')
+    throw new Error(`${path} has format ${version} (upgrade callenv to read it)`);
+  if (Number(expires) <= Date.now()) return undefined;
+  return { value: text.slice(head.length), expires: Number(expires) };
+}
+
+async function write(path: string, own: string, { value, expires }: FileRecord): Promise<void> {
+  const next = join(own, 'next');
+  await writeFile(next, `callenv-store 1 ${expires}\n${value}`, { mode: 0o600 });
+  // With the expiry as its time, a sweep can pass over a live record without opening it.
+  await utimes(next, new Date(), expires / 1000);
+  await rename(next, path);
+}
+
+/** Removes a file if `wanted` agrees, and says whether it held a live record. */
+function remove(path: string, wanted: (live: boolean) => boolean): Promise<boolean> {
+  return withLock(`${path}.lock`, async (own) => {
+    if ((await modified(path)) === undefined) return false;
+    const live = (await read(path)) !== undefined;
+    if (wanted(live)) await rename(path, join(own, 'removed'));
+    return live;
+  });
+}
+
+async function modified(path: string): Promise<number | undefined> {
+  return (await stat(path).catch(unlessMissing))?.mtimeMs;
+}
+
+/** Under CGI each request is a new process, so the time of the last sweep is kept in a file. */
+async function sweepInTurn(root: string, interval: number): Promise<void> {
+  const marker = join(root, '.swept');
+  if (Math.abs(Date.now() - ((await modified(marker)) ?? 0)) < interval) return;
+  await writeFile(marker, '', { mode: 0o600 })
+    .then(() => sweep(root))
+    .catch(unlessMissing);
+}
+
+async function sweep(root: string): Promise<void> {
+  const failures: unknown[] = [];
+  for await (const { name } of await opendir(root)) {
+    const match = OUR_NAME.exec(name);
+    const path = join(root, name);
+    try {
+      if (match?.[1]) await breakIfStale(path);
+      else if (match && ((await modified(path)) ?? 0) <= Date.now()) {
+        await remove(path, (live) => !live);
+      }
+    } catch (error) {
+      failures.push(error);
+    }
+  }
+  if (failures.length > 0) throw failures[0];
+}

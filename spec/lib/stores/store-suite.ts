@@ -1,0 +1,99 @@
+import { randomUUID } from 'node:crypto';
+import { text } from 'callenv';
+import { session } from 'callenv/middleware';
+import type { Store } from 'callenv/stores';
+import { mockClient } from 'callenv/testing';
+import { beforeEach, expect, test } from 'vitest';
+
+export const HOUR = 3_600_000;
+
+/** Resolves once a record of 1 ms that is written now has expired, and with it all earlier ones. */
+export async function lapse(store: Store): Promise<void> {
+  const key = randomUUID();
+  await store.set(key, '', 1);
+  await expect.poll(async () => store.get(key)).toBeUndefined();
+}
+
+/** What every store must do. */
+export function testStore(open: () => Store): void {
+  let store: Store;
+  let key: string;
+  beforeEach(() => {
+    store = open();
+    key = randomUUID();
+  });
+
+  test('gives back the last value, and undefined before there is one', async () => {
+    expect(await store.get(key)).toBeUndefined();
+    await store.set(key, 'first', HOUR);
+    await store.set(key, 'second', HOUR);
+    expect(await store.get(key)).toBe('second');
+  });
+
+  test('keeps any text apart, as a key and as a value', async () => {
+    const long = Array.from({ length: 3000 }, () => randomUUID()).join();
+    const texts = ['', 'a', 'A', '007', 'é😀', 'a\nb\r\n', '\0', '\\0', '../x', "';-- $1 ?", long];
+    for (const item of texts) await store.set(key + item, item, HOUR);
+    expect(await Promise.all(texts.map((item) => store.get(key + item)))).toEqual(texts);
+  });
+
+  test('replaces and deletes only what exists, and says so', async () => {
+    expect(await store.replace(key, 'early', HOUR)).toBe(false);
+    expect(await store.get(key)).toBeUndefined();
+    await store.set(key, 'first', HOUR);
+    expect(await store.replace(key, 'second', HOUR)).toBe(true);
+    expect(await store.get(key)).toBe('second');
+    expect([await store.delete(key), await store.delete(key)]).toEqual([true, false]);
+    expect(await store.replace(key, 'late', HOUR)).toBe(false);
+    expect(await store.get(key)).toBeUndefined();
+  });
+
+  test('lets no replace outlive a delete that races with it', async () => {
+    await store.set(key, 'first', HOUR);
+    const replaces = () => [1, 2, 3].map((n) => store.replace(key, String(n), HOUR));
+    await Promise.all([...replaces(), store.delete(key), ...replaces()]);
+    expect(await store.get(key)).toBeUndefined();
+  });
+
+  test('takes an expired record for absent in every method', async () => {
+    for (const name of 'abc') await store.set(key + name, 'old', HOUR);
+    for (const name of 'abc') await store.replace(key + name, 'old', 1);
+    await store.increment(key, 1);
+    await lapse(store);
+    expect(await store.get(`${key}a`)).toBeUndefined();
+    expect(await store.replace(`${key}b`, 'new', HOUR)).toBe(false);
+    expect(await store.delete(`${key}c`)).toBe(false);
+    const counter = await store.increment(key, HOUR);
+    expect(counter.count).toBe(1);
+    expect(counter.ttl).toBeGreaterThan(HOUR - 30_000);
+  });
+
+  test('counts each of many increments at once, and keeps the first expiry', async () => {
+    const counters = await Promise.all(
+      Array.from({ length: 30 }, () => store.increment(key, HOUR)),
+    );
+    const counts = counters.map(({ count }) => count).sort((a, b) => a - b);
+    expect(counts).toEqual(Array.from({ length: 30 }, (_, i) => i + 1));
+    const { ttl } = await store.increment(key, 100 * HOUR);
+    expect(ttl).toBeLessThanOrEqual(HOUR);
+    expect(ttl).toBeGreaterThan(HOUR - 30_000);
+    await store.delete(key);
+    expect((await store.increment(key, HOUR)).count).toBe(1);
+  });
+
+  test.each([0, -1, 1.5, Number.NaN, Number.POSITIVE_INFINITY])('refuses ttl %d', async (ttl) => {
+    await expect(async () => store.set(key, '', ttl)).rejects.toThrow('ttl must be a whole number');
+    await expect(async () => store.increment(key, ttl)).rejects.toThrow('ttl must be');
+  });
+
+  test('carries a session', async () => {
+    const counter = session<{ visits: number }>({ secret: 's'.repeat(32), store })({
+      call({ session }) {
+        session.set('visits', (session.get('visits') ?? 0) + 1);
+        return text(String(session.get('visits')));
+      },
+    });
+    const client = mockClient(counter);
+    for (const visits of '123') expect((await client.get('/')).text()).toBe(visits);
+  });
+}
