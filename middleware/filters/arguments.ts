@@ -1,0 +1,16 @@
+import { compileSelection, type Selection } from '../../lib/compose/selector.ts';
+import type { Env } from '../../lib/contract/env.ts';
+import { describe } from '../../lib/http/describe.ts';
+
+/** Reads `(filter)` or `(selection, filter)`. */
+export function readArguments<Filter>(
+  taker: string,
+  given: readonly unknown[],
+): [applies: (env: Env) => boolean, filter: Filter] {
+  const [selection, filter] = given.length < 2 ? [{}, given[0]] : given;
+  const applies = compileSelection(selection as Selection, taker);
+  if (typeof filter === 'function') return [applies, filter as Filter];
+  throw new TypeError(
+    `${taker} needs a function as its last argument, but got ${describe(filter)}`,
+  );
+}
