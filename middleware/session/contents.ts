@@ -1,0 +1,58 @@
+export type Values = Record<string, unknown>;
+
+/** What a session holds. As JSON, this is the stored format. */
+export interface Contents {
+  readonly v: 1;
+  readonly data: Values;
+  flash?: Values;
+}
+
+/** An empty session, as text. */
+export const EMPTY = '{"v":1,"data":{}}';
+
+/** Text in a format that we do not know gives an empty session. */
+export function parseContents(text: string | undefined): Contents {
+  try {
+    const parsed = text === undefined ? undefined : JSON.parse(text);
+    if (parsed?.v === 1 && typeof parsed.data === 'object' && parsed.data !== null) return parsed;
+  } catch {
+    // A damaged record would otherwise fail each request of its owner until it expired.
+  }
+  return { v: 1, data: {} };
+}
+
+export function formatContents({ v, data, flash }: Contents): string {
+  return JSON.stringify(flash && Object.keys(flash).length > 0 ? { v, data, flash } : { v, data });
+}
+
+export function readValue(values: Values | undefined, key: string): unknown {
+  return values !== undefined && Object.hasOwn(values, key) ? values[key] : undefined;
+}
+
+export function writeValue(values: Values, key: string, value: unknown): void {
+  if (value === undefined) delete values[key];
+  else if (key !== '__proto__') values[key] = value;
+  else Object.defineProperty(values, key, { value, enumerable: true, configurable: true });
+}
+
+/** Applies to `current` the keys in which `changed` differs from `original`. */
+export function mergeContents(original: string, changed: string, current = EMPTY): string {
+  if (current === original) return changed;
+  const [from, to, merged] = [
+    parseContents(original),
+    parseContents(changed),
+    parseContents(current),
+  ];
+  merged.flash ??= {};
+  mergeValues(from.data, to.data, merged.data);
+  mergeValues(from.flash, to.flash, merged.flash);
+  return formatContents(merged);
+}
+
+function mergeValues(from: Values | undefined, to: Values | undefined, into: Values): void {
+  for (const key of Object.keys({ ...from, ...to })) {
+    const value = readValue(to, key);
+    if (JSON.stringify(value) !== JSON.stringify(readValue(from, key)))
+      writeValue(into, key, value);
+  }
+}

@@ -1,0 +1,83 @@
+import type { CookieOptions } from '../../lib/http/cookies.ts';
+import { describe } from '../../lib/http/describe.ts';
+import { STORE_TIMEOUT } from '../../lib/stores/ask-store.ts';
+import { checkPositive, checkStore, type Store } from '../../lib/stores/store.ts';
+
+type Secret = string | Uint8Array;
+
+export interface SessionOptions {
+  /**
+   * At least 32 random characters or bytes. Of a list, the first seals and all open. `undefined`
+   * compiles, so that `process.env.SECRET` does, and is refused at start-up.
+   */
+  secret: Secret | undefined | readonly (Secret | undefined)[];
+  /** Keeps the data on the server, and only an id in the cookie. Default: all is in the cookie. */
+  store?: Store;
+  /** The cookie's name. Default: `session`. */
+  name?: string;
+  /** Seconds that a session lasts after its last change. Default: 1,209,600 (14 days). */
+  maxAge?: number;
+  /** Whether reading a session puts off its expiry too. Default: false. */
+  rolling?: boolean;
+  /** Default: `path: '/'`, `httpOnly: true`, `sameSite: 'lax'`, and `secure` on https. */
+  cookie?: SessionCookieOptions;
+  /** Milliseconds to wait for the store before answering 503. Default: 5,000. */
+  storeTimeout?: number;
+}
+
+export interface SessionCookieOptions extends Omit<CookieOptions, 'maxAge' | 'expires'> {
+  /** Whether the cookie outlives the browser's closing. Default: true. */
+  persistent?: boolean;
+}
+
+export type Settings = ReturnType<typeof readOptions>;
+
+export function readOptions(options: SessionOptions | undefined) {
+  if (options !== undefined && (typeof options !== 'object' || options === null)) {
+    throw new TypeError(`session() takes { secret }, but got ${describe(options)}`);
+  }
+  const {
+    secret,
+    store,
+    name = 'session',
+    maxAge = 14 * 24 * 60 * 60,
+    rolling = false,
+    cookie = {},
+    storeTimeout = STORE_TIMEOUT,
+    ...others
+  } = options ?? { secret: undefined };
+  const [stray] = Object.keys(others);
+  if (stray !== undefined) {
+    const known = 'secret, store, name, maxAge, rolling, cookie, storeTimeout';
+    throw new TypeError(`session() has no option ${stray} (the options are ${known})`);
+  }
+  const secrets = readSecrets(secret);
+  if (store !== undefined) checkStore(store, 'session()');
+  checkPositive(maxAge, 'maxAge of session(), in seconds,');
+  checkPositive(storeTimeout, 'storeTimeout of session()');
+  if ('maxAge' in cookie || 'expires' in cookie) {
+    throw new TypeError(
+      'cookie of session() takes no lifetime (use session({ maxAge }), in seconds)',
+    );
+  }
+  return { secrets, store, name, maxAge, rolling, cookie, storeTimeout };
+}
+
+const SHORTEST = 32;
+const MAKE_ONE = `make one with: node -p "crypto.randomBytes(32).toString('hex')"`;
+
+/** The message never shows the secret. */
+function readSecrets(given: unknown): Secret[] {
+  const [first, ...older] = Array.isArray(given) ? given : [given];
+  // `[env.SECRET, env.OLD_SECRET]` must work between rotations too.
+  return [first, ...older.filter((secret) => secret !== undefined && secret !== '')].map(
+    (secret: unknown) => {
+      const isSecret = typeof secret === 'string' || secret instanceof Uint8Array;
+      if (isSecret && secret.length >= SHORTEST) return Buffer.from(secret);
+      const got = isSecret ? `one of ${secret.length}` : describe(secret);
+      throw new TypeError(
+        `session() needs a secret of at least ${SHORTEST} characters, but got ${got} (${MAKE_ONE})`,
+      );
+    },
+  );
+}

@@ -1,0 +1,98 @@
+import type { KeyObject } from 'node:crypto';
+
+// A sealed value is `v1.` and, in base64url: nonce, AES-256-GCM of (time, text), tag.
+const VERSION = 'v1.';
+const CIPHER = 'aes-256-gcm';
+const NONCE = 12;
+const TIME = 6;
+const TAG = 16;
+const GCM = { authTagLength: TAG };
+
+let loaded: typeof import('node:crypto') | undefined;
+
+/** Loaded on first use, since CGI pays for it on each request. */
+function nodeCrypto() {
+  loaded ??= process.getBuiltinModule('node:crypto');
+  return loaded;
+}
+
+export interface Opened {
+  readonly text: string;
+  /** When it was sealed, in milliseconds since 1970. */
+  readonly time: number;
+}
+
+/** Encrypts and authenticates text with the first secret, and opens it with any of them. */
+export class Sealer {
+  readonly #secrets: readonly (string | Uint8Array)[];
+  readonly #purpose: string;
+  readonly #keys: KeyObject[] = [];
+
+  /** What was sealed for one `purpose` does not open for another. */
+  constructor(secrets: readonly (string | Uint8Array)[], purpose: string) {
+    this.#secrets = secrets;
+    this.#purpose = purpose;
+  }
+
+  seal(text: string, time: number): string {
+    const plain = Buffer.allocUnsafe(TIME + Buffer.byteLength(text));
+    plain.writeUIntBE(time, 0, TIME);
+    plain.write(text, TIME);
+    const nonce = nextNonce();
+    const cipher = nodeCrypto().createCipheriv(CIPHER, this.#key(0), nonce, GCM);
+    const parts = [nonce, cipher.update(plain), cipher.final(), cipher.getAuthTag()];
+    return VERSION + Buffer.concat(parts).toString('base64url');
+  }
+
+  /** Gives `undefined` for anything that we did not seal. */
+  open(sealed: string): Opened | undefined {
+    if (!sealed.startsWith(VERSION)) return undefined;
+    const encoded = sealed.slice(VERSION.length);
+    const bytes = Buffer.from(encoded, 'base64url');
+    // The decoder skips stray characters, which would give one cookie many spellings.
+    if (bytes.length < NONCE + TIME + TAG || bytes.toString('base64url') !== encoded) {
+      return undefined;
+    }
+    const nonce = bytes.subarray(0, NONCE);
+    for (let index = 0; index < this.#secrets.length; index++) {
+      const decipher = nodeCrypto().createDecipheriv(CIPHER, this.#key(index), nonce, GCM);
+      decipher.setAuthTag(bytes.subarray(-TAG));
+      const plain = decipher.update(bytes.subarray(NONCE, -TAG));
+      try {
+        decipher.final();
+      } catch {
+        continue;
+      }
+      return { text: plain.toString('utf8', TIME), time: plain.readUIntBE(0, TIME) };
+    }
+    return undefined;
+  }
+
+  #key(index: number): KeyObject {
+    if (this.#keys[index] === undefined) {
+      const { createSecretKey, hkdfSync } = nodeCrypto();
+      const secret = this.#secrets[index] as string | Uint8Array;
+      const key = hkdfSync('sha256', secret, 'callenv session v1', this.#purpose, 32);
+      this.#keys[index] = createSecretKey(Buffer.from(key));
+    }
+    return this.#keys[index];
+  }
+}
+
+let nonces = Buffer.alloc(0);
+let taken = 0;
+
+/** Random bytes are fetched in batches, since a call costs far more than its bytes do. */
+function nextNonce(): Buffer {
+  if (taken === nonces.length) {
+    nonces = nodeCrypto().randomBytes(NONCE * 256);
+    taken = 0;
+  }
+  taken += NONCE;
+  return nonces.subarray(taken - NONCE, taken);
+}
+
+/** 192 random bits. */
+export function randomId(): string {
+  return nodeCrypto().randomBytes(24).toString('base64url');
+}

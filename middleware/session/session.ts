@@ -1,0 +1,100 @@
+import { attempt, mapReply, named } from '../../lib/compose/app.ts';
+import type { App, Middleware } from '../../lib/contract/app.ts';
+import type { Env } from '../../lib/contract/env.ts';
+import { isFileBody, isStreamed, type Reply, type ReplyHeaders } from '../../lib/contract/reply.ts';
+import { type HttpError, isHttpError } from '../../lib/http/http-error.ts';
+import { lowerCaseNames } from '../../lib/http/reply-headers.ts';
+import type { Session } from '../../lib/http/session.ts';
+import { mapAnswer } from '../../lib/stores/ask-store.ts';
+import { EMPTY } from './contents.ts';
+import { readOptions, type SessionOptions } from './options.ts';
+import { type Change, RequestSession } from './request-session.ts';
+import { SessionCookie } from './session-cookie.ts';
+import { sessionHeaders } from './session-headers.ts';
+import { StoredSessions } from './stored-sessions.ts';
+
+type Inner = App<{ session: Session }>;
+/** Saves a change, and gives the `set-cookie` line to send, if any. */
+type Save = (change: Change) => string | undefined | Promise<string | undefined>;
+
+/**
+ * Adds `env.session`, kept in an encrypted cookie, or in `store` with its id in the cookie.
+ *
+ * @example stack().use(session<{ user: number }>({ secret: process.env.SECRET }))
+ */
+export function session<Data = unknown, Flash = unknown>(
+  options: SessionOptions,
+): Middleware<{ session: Session<NoInfer<Data>, NoInfer<Flash>> }>;
+export function session(options: SessionOptions): Middleware<{ session: Session }> {
+  const settings = readOptions(options);
+  const cookie = new SessionCookie(settings);
+  const stored = settings.store && new StoredSessions(settings.store, settings);
+  return named('session', (app) => ({
+    call: stored ? (env) => inStore(app, env, cookie, stored) : (env) => inCookie(app, env, cookie),
+  }));
+}
+
+function inCookie(app: Inner, env: Env, cookie: SessionCookie): Reply | Promise<Reply> {
+  return serve(app, env, new RequestSession(() => cookie.read(env)), ({ text }) =>
+    text === EMPTY ? cookie.clear(env) : cookie.write(env, text),
+  );
+}
+
+/** `get` does not wait, so the record is fetched before the app runs. */
+function inStore(app: Inner, env: Env, cookie: SessionCookie, stored: StoredSessions) {
+  const { text: id, due = false } = cookie.read(env) ?? {};
+  const save: Save = (change) =>
+    mapAnswer(stored.save(id, change), (saved) =>
+      saved === null ? cookie.clear(env) : saved && cookie.write(env, saved),
+    );
+  return mapAnswer(id === undefined ? undefined : stored.load(id), (text) => {
+    const loaded = text === undefined ? undefined : { text, due };
+    return serve(app, env, new RequestSession(() => loaded), save);
+  });
+}
+
+function serve(app: Inner, env: Env, state: RequestSession, save: Save): Reply | Promise<Reply> {
+  const inner = env as Env & { session: Session };
+  inner.session = state;
+  const answer = attempt(app, inner, (error) => {
+    state.close();
+    // An HttpError is a reply by other means. After any other, the changes may be half made.
+    if (!isHttpError(error) || state.use === 'none') throw error;
+    return mapAnswer(commit(state, save), (line) => {
+      throw withHeaders(error, (headers) => finalHeaders(lowerCaseNames(headers), state, line));
+    });
+  });
+  return mapReply(answer, (reply) => {
+    state.close();
+    // A stream may yet read the session, when it is too late for headers.
+    if (state.use === 'none' && (!isStreamed(reply[2]) || isFileBody(reply[2]))) return reply;
+    return mapAnswer(
+      commit(state, save),
+      (line): Reply => [reply[0], finalHeaders(reply[1], state, line), reply[2]],
+    );
+  });
+}
+
+function commit(state: RequestSession, save: Save): ReturnType<Save> {
+  const change = state.change();
+  return change && save(change);
+}
+
+function finalHeaders(headers: ReplyHeaders, state: RequestSession, line: string | undefined) {
+  return sessionHeaders(headers, line !== undefined || state.use === 'personal', line);
+}
+
+/** A copy, since an error may be a constant that is thrown at every user. */
+function withHeaders(error: HttpError, change: (headers: ReplyHeaders) => ReplyHeaders): HttpError {
+  const toReply = (): Reply => {
+    const [status, headers, body] = error.toReply();
+    return [status, change(headers), body];
+  };
+  return Object.create(Object.getPrototypeOf(error), {
+    ...Object.getOwnPropertyDescriptors(error),
+    stack: { value: error.stack, writable: true, configurable: true },
+    // Not enumerable, so that a log of the error does not show the cookie.
+    headers: { value: change(error.headers), writable: true, configurable: true },
+    toReply: { value: toReply, writable: true, configurable: true },
+  });
+}
