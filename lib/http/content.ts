@@ -79,7 +79,7 @@ export class Content {
 
 /** A form escapes its line breaks, so a bare one at the end is that of the file it was sent from. */
 function trimLineEnds(text: string): string {
-  let end = text.length;
-  while (end > 0 && (text[end - 1] === '\n' || text[end - 1] === '\r')) end--;
-  return text.slice(0, end);
+  const content = text.trimEnd().length;
+  const lineEnd = text.slice(content).search(/[\r\n]/);
+  return lineEnd === -1 ? text : text.slice(0, content + lineEnd);
 }

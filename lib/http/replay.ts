@@ -24,7 +24,7 @@ export class Replay implements AsyncIterable<Uint8Array> {
     this.#source = source;
     this.#declared = declared;
     if (whole === undefined) return;
-    for (const chunk of whole) this.#append(chunk);
+    this.#append(whole.length === 1 ? (whole[0] as Uint8Array) : Buffer.concat(whole));
     this.#ended = true;
   }
 
@@ -78,8 +78,8 @@ export class Replay implements AsyncIterable<Uint8Array> {
     } else {
       if (size > this.#buffer.length) {
         // It grows with what arrives: a client must not reserve memory by announcing a length.
-        const room = Math.min(2 * size, this.#declared || this.capacity);
-        const grown = Buffer.allocUnsafe(Math.max(size, room));
+        const room = size <= this.#declared ? Math.min(2 * size, this.#declared) : 2 * size;
+        const grown = Buffer.allocUnsafe(room);
         this.#buffer.copy(grown, 0, 0, this.#kept);
         this.#buffer = grown;
       }
