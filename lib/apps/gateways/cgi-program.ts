@@ -1,0 +1,57 @@
+import type { App } from '../../contract/app.ts';
+import { Child, type Command } from './child.ts';
+import {
+  checkNames,
+  demand,
+  GATEWAY_OPTIONS,
+  type GatewayOptions,
+  isText,
+  resolveGateway,
+} from './options.ts';
+import { relay } from './relay.ts';
+import { StderrLog } from './stderr-log.ts';
+import { cgiVariables } from './variables.ts';
+
+export interface CgiProgramOptions<Needs = {}> extends GatewayOptions<Needs> {
+  /** The program: a path, or a name to find on `PATH`. No shell reads it. */
+  command: string;
+  /** Its arguments. Nothing from the request is added. Default: none. */
+  args?: readonly string[];
+  /** Where it runs. Default: its own folder if `command` is a path, else that of this process. */
+  cwd?: string;
+  /** Copies of the program that may run at once. Default: 32; further requests join `queue`. */
+  maxChildren?: number;
+}
+
+const TAKER = 'cgiProgram()';
+
+/**
+ * Runs a CGI program (RFC 3875) for each request. Of this process's environment it gets `PATH` alone.
+ *
+ * @example cgiProgram({ command: 'git', args: ['http-backend'], env: { GIT_PROJECT_ROOT: root } })
+ */
+export function cgiProgram<Needs = {}>(options: CgiProgramOptions<Needs>): App<Needs> {
+  checkNames(TAKER, options, ['command', 'args', 'cwd', 'maxChildren', ...GATEWAY_OPTIONS]);
+  const command = resolveCommand(options);
+  const { command: name, maxChildren = 32 } = options;
+  const gateway = resolveGateway(TAKER, options, { name: 'maxChildren', value: maxChildren });
+  return {
+    call: (env) =>
+      relay(gateway, env, {
+        name,
+        variables: { ...cgiVariables(env), PATH: process.env.PATH },
+        start: (variables) => new Child(command, variables, new StderrLog(env.errors, name)),
+      }),
+  };
+}
+
+function resolveCommand<Needs>({ command, args = [], cwd }: CgiProgramOptions<Needs>): Command {
+  demand(isText(command) && command !== '', TAKER, 'command', 'the name or path of a program');
+  demand(Array.isArray(args) && args.every(isText), TAKER, 'args', 'an array of strings');
+  demand(cwd === undefined || isText(cwd), TAKER, 'cwd', 'the path of a folder');
+  const { basename, dirname, resolve } = process.getBuiltinModule('node:path');
+  if (basename(command) === command) return { command, args: [...args], cwd };
+  const path = resolve(command);
+  // RFC 3875 §7.2: a script runs in the folder that holds it.
+  return { command: path, args: [...args], cwd: cwd ?? dirname(path) };
+}

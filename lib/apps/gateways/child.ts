@@ -1,0 +1,133 @@
+import type { ChildProcess, ChildProcessWithoutNullStreams } from 'node:child_process';
+import type { HttpError } from '../../http/http-error.ts';
+import { badGateway, type Program, writeTo } from './program.ts';
+import type { StderrLog } from './stderr-log.ts';
+import type { Variables } from './variables.ts';
+
+/** Time between SIGTERM and SIGKILL. */
+const KILL_DELAY = 1000;
+/** A crash closes the output a moment before it is reported. */
+const EXIT_DELAY = 100;
+/** Windows has no process groups. */
+const GROUPS = process.platform !== 'win32';
+
+export interface Command {
+  readonly command: string;
+  readonly args: readonly string[];
+  readonly cwd: string | undefined;
+}
+
+/** Groups of their own get no signal meant for ours, so they would outlive this process. */
+const living = new Set<ChildProcess>();
+
+function killAtExit(): void {
+  for (const child of living) signalGroup(child, 'SIGKILL');
+}
+
+/** Whether anything was left to take the signal. */
+function signalGroup(child: ChildProcess, signal: NodeJS.Signals): boolean {
+  if (child.pid === undefined) return false;
+  try {
+    return GROUPS ? process.kill(-child.pid, signal) : child.kill(signal);
+  } catch {
+    return false;
+  }
+}
+
+/** A CGI program, in a process group that holds whatever it starts. */
+export class Child implements Program {
+  readonly output: AsyncIterator<Uint8Array>;
+  readonly gone: Promise<void>;
+  readonly #command: Command;
+  readonly #process: ChildProcessWithoutNullStreams;
+  readonly #exited: Promise<void>;
+  #startError: unknown;
+  #killed = false;
+
+  constructor(command: Command, variables: Variables, log: StderrLog) {
+    this.#command = command;
+    const child = this.#spawn(variables);
+    this.#process = child;
+    child.on('error', (error) => {
+      this.#startError = error;
+    });
+    // Out of descriptors, Node gives a child with no pipes.
+    if (!child.stdout) throw this.#cannotStart(new Error('Too many open files'));
+    if (living.size === 0) process.on('exit', killAtExit);
+    living.add(child);
+    // A program need not read its input.
+    child.stdin.on('error', () => {});
+    child.stderr.on('data', (chunk) => log.write(chunk)).on('close', () => log.flush());
+    this.#exited = new Promise((resolve) => {
+      child.once('exit', () => resolve()).once('error', () => resolve());
+    });
+    child.once('exit', (code) => {
+      if (code) log.note(`exited with status ${code}`);
+    });
+    const closed = new Promise((resolve) => child.stdout.once('close', resolve));
+    // What it leaves running in the background ends with it.
+    this.gone = Promise.all([this.#exited, closed]).then(() => this.kill());
+    this.output = this.#read();
+  }
+
+  write(chunk: Uint8Array): Promise<boolean> {
+    return writeTo(this.#process.stdin, chunk);
+  }
+
+  end(): void {
+    this.#process.stdin.end();
+  }
+
+  kill(): void {
+    if (this.#killed) return;
+    this.#killed = true;
+    const child = this.#process;
+    const finish = () => {
+      child.stdin.destroy();
+      living.delete(child);
+      if (living.size === 0) process.off('exit', killAtExit);
+    };
+    const signalled = signalGroup(child, 'SIGTERM');
+    child.stdout.destroy();
+    if (!signalled) finish();
+    const timer = setTimeout(() => {
+      if (signalled) {
+        signalGroup(child, 'SIGKILL');
+        finish();
+      }
+      // A daemon that has left the group may hold this open for good.
+      child.stderr.destroy();
+    }, KILL_DELAY).unref();
+    if (!signalled) child.stderr.once('close', () => clearTimeout(timer));
+  }
+
+  #spawn(env: Variables): ChildProcessWithoutNullStreams {
+    const { command, args, cwd } = this.#command;
+    const { spawn } = process.getBuiltinModule('node:child_process');
+    try {
+      return spawn(command, args, { cwd, env, detached: GROUPS, windowsHide: true });
+    } catch (error) {
+      throw this.#cannotStart(error);
+    }
+  }
+
+  async *#read(): AsyncGenerator<Uint8Array> {
+    const child = this.#process;
+    if (child.pid === undefined) {
+      await this.#exited;
+      throw this.#cannotStart(this.#startError);
+    }
+    yield* child.stdout;
+    await new Promise((resolve) => {
+      const timer = setTimeout(resolve, EXIT_DELAY);
+      this.#exited.then(() => resolve(clearTimeout(timer)));
+    });
+    if (child.signalCode === null) return;
+    throw badGateway(`${this.#command.command} was ended by ${child.signalCode}`);
+  }
+
+  #cannotStart(cause: unknown): HttpError {
+    const checks = 'check that it is executable, and that its #! interpreter and cwd exist';
+    return badGateway(`Cannot start ${this.#command.command} (${checks})`, cause);
+  }
+}

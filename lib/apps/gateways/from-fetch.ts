@@ -1,0 +1,124 @@
+import { isPromise } from '../../compose/app.ts';
+import type { App } from '../../contract/app.ts';
+import type { Env } from '../../contract/env.ts';
+import type { Reply } from '../../contract/reply.ts';
+import { NO_INPUT } from '../../exchange/input.ts';
+import { describe } from '../../http/describe.ts';
+import { HttpError } from '../../http/http-error.ts';
+import { checkNames, demand } from './options.ts';
+
+export interface FromFetchOptions {
+  /** Whether the request's URL keeps the prefix that the handler is mounted under. Default: false. */
+  keepPrefix?: boolean;
+}
+
+type Fetch<Needs> = (request: Request, env: Env & Needs) => Response | Promise<Response>;
+
+const TAKER = 'fromFetch()';
+/** The Fetch standard has no `Request` for these. */
+const FORBIDDEN_METHOD = /^(?:CONNECT|TRAC[EK])$/i;
+/** What `fetch()` decodes, leaving the headers to describe bytes that are gone. */
+const DECODED = /^(?:(?:x-)?gzip|deflate|br)(?:\s*,\s*(?:(?:x-)?gzip|deflate|br))*$/i;
+
+/**
+ * Makes an app of a fetch handler, or of an object with a `fetch` method such as a Hono app. Its
+ * second argument is `env`.
+ *
+ * @example stack().map('/api', fromFetch(hono)).run(site)
+ */
+export function fromFetch<Needs = {}>(
+  handler: Fetch<NoInfer<Needs>> | { fetch: Fetch<NoInfer<Needs>> },
+  options: FromFetchOptions = {},
+): App<Needs> {
+  checkNames(TAKER, options, ['keepPrefix']);
+  const { keepPrefix = false } = options;
+  demand(typeof keepPrefix === 'boolean', TAKER, 'keepPrefix', 'true or false');
+  const target = typeof handler === 'function' ? { fetch: handler } : handler;
+  if (typeof target?.fetch !== 'function') {
+    const wanted = 'a function of a Request, or an object with fetch(request)';
+    throw new TypeError(`${TAKER} needs ${wanted}, but got ${describe(handler)}`);
+  }
+  return {
+    call(env) {
+      const request = toRequest(env, keepPrefix);
+      // A Request that has been collected no longer passes an abort on to its signal.
+      env.exchange.onFinished(() => request);
+      const answer = target.fetch(request, env);
+      if (!isPromise(answer)) return toReply(answer, env);
+      return answer.then((response) => toReply(response, env));
+    },
+  };
+}
+
+function toRequest(env: Env, keepPrefix: boolean): Request {
+  const method = env.REQUEST_METHOD;
+  if (FORBIDDEN_METHOD.test(method)) {
+    throw new HttpError(501, `A fetch handler cannot take ${method}`, { expose: true });
+  }
+  // A Request would read `delete` as DELETE, which a guard above has not.
+  if (method !== method.toUpperCase() && /^(?:delete|get|head|options|post|put)$/i.test(method)) {
+    throw new HttpError(501, `Write the method ${method} in capitals`, { expose: true });
+  }
+  const path = (keepPrefix ? env.SCRIPT_NAME : '') + env.PATH_INFO;
+  const origin = `${env.scheme}://${env.SERVER_NAME}:${env.SERVER_PORT}`;
+  if (!URL.canParse(origin)) throw new HttpError(400, 'Host cannot stand in a URL');
+  const hasBody = env.input !== NO_INPUT && method !== 'GET' && method !== 'HEAD';
+  return new Request(`${origin}${path}${env.QUERY_STRING && `?${env.QUERY_STRING}`}`, {
+    method,
+    headers: toHeaders(env, hasBody),
+    signal: env.exchange.signal,
+    body: hasBody ? toStream(env.input) : null,
+    duplex: 'half',
+  });
+}
+
+function toHeaders(env: Env, hasBody: boolean): Headers {
+  const headers = new Headers();
+  for (const [key, value] of Object.entries(env)) {
+    if (typeof value !== 'string' || !key.startsWith('HTTP_')) continue;
+    headers.set(key.slice('HTTP_'.length).replaceAll('_', '-'), value);
+  }
+  if (env.CONTENT_TYPE !== undefined) headers.set('content-type', env.CONTENT_TYPE);
+  const length = env.CONTENT_LENGTH;
+  if (length !== undefined && (hasBody || length === '0')) headers.set('content-length', length);
+  return headers;
+}
+
+/** Reads nothing ahead, so a handler that refuses unread sends no 100, and leaves `input` whole. */
+function toStream(input: Env['input']): ReadableStream<Uint8Array> {
+  let chunks: AsyncIterator<Uint8Array> | undefined;
+  return new ReadableStream(
+    {
+      async pull(controller) {
+        chunks ??= input[Symbol.asyncIterator]();
+        const step = await chunks.next();
+        if (step.done) controller.close();
+        else controller.enqueue(step.value);
+      },
+    },
+    { highWaterMark: 0 },
+  );
+}
+
+function toReply(response: Response, env: Env): Reply {
+  if (typeof response?.headers?.getSetCookie !== 'function') {
+    throw new TypeError(`A fetch handler must return a Response, but got ${describe(response)}`);
+  }
+  if (response.type === 'error') throw new HttpError(502, 'The handler gave Response.error()');
+  if (response.bodyUsed) {
+    throw new TypeError(
+      'A fetch handler gave a Response that was read (make one for each request)',
+    );
+  }
+  const headers: Record<string, string | string[]> = Object.fromEntries(response.headers);
+  if ('set-cookie' in headers) headers['set-cookie'] = response.headers.getSetCookie();
+  for (const name of ['connection', 'keep-alive', 'transfer-encoding']) delete headers[name];
+  if (response.url !== '' && DECODED.test(String(headers['content-encoding']))) {
+    delete headers['content-encoding'];
+    delete headers['content-length'];
+  }
+  if (response.status === 204) delete headers['content-length'];
+  // After HEAD, an empty string would claim that the body left out has a length of 0.
+  const none = env.REQUEST_METHOD === 'HEAD' ? [].values() : '';
+  return [response.status, headers, response.body ?? none];
+}

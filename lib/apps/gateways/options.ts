@@ -1,0 +1,89 @@
+import { toEndpoint } from '../../compose/endpoint.ts';
+import type { App, AppLike } from '../../contract/app.ts';
+import type { Env } from '../../contract/env.ts';
+import { describe } from '../../http/describe.ts';
+import { Slots } from './slots.ts';
+
+type Extras = Readonly<Record<string, string | undefined>>;
+
+/** What `cgiProgram` and `fastcgiProxy` both take. */
+export interface GatewayOptions<Needs = {}> {
+  /** Variables laid over the request's, or a function that gives them. `undefined` removes one. */
+  env?: Extras | ((env: Env & Needs) => Extras);
+  /** Milliseconds that the program may keep a request waiting. Default: 30 s, then 504. */
+  timeout?: number;
+  /** Requests that may wait for their turn, each for at most `timeout`. Default: 256, then 503. */
+  queue?: number;
+  /**
+   * Serves the path when the program answers with a local `Location` alone. Default: none, and the
+   * client is sent there with a 302.
+   */
+  localRedirect?: AppLike;
+}
+
+export interface Gateway<Needs = {}> {
+  readonly extras: (env: Env & Needs) => Extras;
+  readonly timeout: number;
+  readonly slots: Slots;
+  readonly localRedirect: App | undefined;
+}
+
+export const GATEWAY_OPTIONS = ['env', 'timeout', 'queue', 'localRedirect'];
+
+/** `cap` is the option that bounds how many requests run at once. */
+export function resolveGateway<Needs>(
+  taker: string,
+  { env = {}, timeout = 30_000, queue = 256, localRedirect }: GatewayOptions<Needs>,
+  cap: { name: string; value: number },
+): Gateway<Needs> {
+  checkAmount(taker, 'timeout', timeout, 1);
+  checkAmount(taker, 'queue', queue, 0);
+  checkAmount(taker, cap.name, cap.value, 1);
+  if (typeof env !== 'function') checkExtras(taker, env);
+  return {
+    extras: typeof env === 'function' ? (request) => checkExtras(taker, env(request)) : () => env,
+    timeout,
+    slots: new Slots(cap.value, queue, timeout, `raise ${cap.name} or queue of ${taker}`),
+    localRedirect:
+      localRedirect === undefined
+        ? undefined
+        : toEndpoint(localRedirect, `localRedirect of ${taker}`),
+  };
+}
+
+export function checkNames(taker: string, options: unknown, known: readonly string[]): void {
+  if (typeof options !== 'object' || options === null) {
+    throw new TypeError(`${taker} takes an object of options, but got ${describe(options)}`);
+  }
+  for (const name of Object.keys(options)) {
+    if (known.includes(name)) continue;
+    throw new TypeError(`${taker} has no option "${name}" (it has ${known.join(', ')})`);
+  }
+}
+
+/** Throws unless `holds`. `wanted` completes "must be". */
+export function demand(holds: boolean, taker: string, name: string, wanted: string): asserts holds {
+  if (!holds) throw new TypeError(`${name} of ${taker} must be ${wanted}`);
+}
+
+/** Whether the system can take it as a path, an argument or a variable. */
+export function isText(value: unknown): value is string {
+  return typeof value === 'string' && !value.includes('\0');
+}
+
+function checkAmount(taker: string, name: string, value: number, least: number): void {
+  const whole = Number.isInteger(value) || value === Number.POSITIVE_INFINITY;
+  const wanted = `a whole number, ${least} or more, but is ${String(value)}`;
+  demand(whole && value >= least, taker, name, wanted);
+}
+
+function checkExtras(taker: string, extras: Extras): Extras {
+  const isTable = typeof extras === 'object' && extras !== null && !Array.isArray(extras);
+  const wanted = 'an object of strings, or a function that returns one';
+  demand(isTable && typeof extras.then !== 'function', taker, 'env', wanted);
+  for (const [name, value] of Object.entries(extras)) {
+    demand(/^[^=\0]+$/.test(name), taker, `env["${name}"]`, 'named without = or NUL');
+    demand(value === undefined || isText(value), taker, `env.${name}`, 'a string with no NUL');
+  }
+  return extras;
+}
