@@ -135,7 +135,7 @@ const SHAPES = {
   JSON: (n) => body('json', 'application/json', rows(n)),
   'JSON, deep': (n) => body('json', 'application/json', '['.repeat(n) + ']'.repeat(n)),
   cookies: (n) => cookies(join(n, (i) => `c${i}=a%20b`, '; ')),
-  'cookies, no values': (n) => cookies(`${'c; '.repeat(n * 4)}a=1`),
+  'cookies, no values': (n) => cookies(`${'c; '.repeat(n * 40)}a=1`),
   'cookies, broken escapes': (n) => cookies(join(n, (i) => `c${i}=%E9%`, '; ')),
   multipart: (n) => multipart(join(n, (i) => part(`k${i}`, 'v'), '')),
   'multipart, near boundaries': (n) => multipart(part('k', '\r\n--a'.repeat(n * 20))),
@@ -143,7 +143,12 @@ const SHAPES = {
 
 console.log('\nTime at the usual size, and how many times as long ten times the size takes');
 for (const [name, make] of Object.entries(SHAPES)) {
-  const [small, large] = await time(make(500), make(5000));
+  const usual = make(500);
+  // Ten results are held at once, so that both sides give the garbage collector the same work,
+  // and both run for as long, so that a busy machine interrupts them alike.
+  const tenTimes = () => Promise.all(Array.from({ length: 10 }, usual));
+  const [ten, large] = await time(tenTimes, make(5000));
+  const small = ten / 10;
   const growth = large / small;
   if (growth > WORST_GROWTH) process.exitCode = 1;
   const columns = [`${small.toFixed(1)} µs`.padStart(11), growth.toFixed(1).padStart(6)];
