@@ -12,6 +12,10 @@ export interface RawHead {
 /** A part is its head, any number of chunks, and `null`. */
 export type Piece = RawHead | Uint8Array | null;
 
+const UTF8_MARK = [0xef, 0xbb, 0xbf];
+
+let busboy: typeof import('busboy') | undefined;
+
 type Headers = Record<string, string[]>;
 
 /**
@@ -32,6 +36,7 @@ export class Splitter {
   #headers: Headers | undefined;
   #heads = 0;
   #empty = true;
+  #markBytes = 0;
   #fault: string | undefined;
 
   static async open(boundary: string | undefined): Promise<Splitter> {
@@ -64,9 +69,8 @@ export class Splitter {
 
   /** The pieces that `chunk` completes. Throws a 400 for a malformed body. */
   write(chunk: Uint8Array): Piece[] {
-    this.#empty &&= chunk.length === 0;
     if (this.#parser._complete) return [];
-    this.#parser.write(asBuffer(chunk));
+    this.#parser.write(asBuffer(this.#empty ? this.#skipMark(chunk) : chunk));
     if (this.#boundaries.matches > this.#heads + 1) {
       this.#fault ??= 'a boundary is not followed by CRLF, part headers and an empty line';
     }
@@ -81,6 +85,14 @@ export class Splitter {
     if (this.#parser._complete || this.#empty) return;
     if (this.#heads > 0) throw malformed('it ends before its closing boundary');
     throw malformed('no part begins with the boundary of Content-Type and CRLF line ends');
+  }
+
+  /** A byte-order mark would hide the first boundary, and the first part would pass for preamble. */
+  #skipMark(chunk: Uint8Array): Uint8Array {
+    let at = 0;
+    for (; at < chunk.length && chunk[at] === UTF8_MARK[this.#markBytes]; at++) this.#markBytes++;
+    this.#empty = at === chunk.length;
+    return chunk.subarray(at);
   }
 
   #watchHeaders(): void {
@@ -103,8 +115,6 @@ export class Splitter {
     Object.defineProperty(this.#parser, '_hparser', { get: () => current, set });
   }
 }
-
-let busboy: typeof import('busboy') | undefined;
 
 export function malformed(problem: string): HttpError {
   return new HttpError(400, `Multipart form is malformed: ${problem}`);

@@ -2,7 +2,7 @@ import type { FileHandle } from 'node:fs/promises';
 import { HttpError } from '../http-error.ts';
 
 /** How much may gather behind the write under way before the sender is made to wait. */
-const BACKLOG_BYTES = 256 * 1024;
+const BACKLOG_BYTES = 512 * 1024;
 
 // Fetched on use, because most CGI requests store nothing and would pay for loading it.
 export const fs = () => process.getBuiltinModule('node:fs/promises');
@@ -47,6 +47,7 @@ export class TempFile {
   #backlog: Uint8Array[] = [];
   #backlogBytes = 0;
   #writing: Promise<void> | undefined;
+  #taken: (() => void) | undefined;
   #failure: unknown;
   #removal: Promise<void> | undefined;
 
@@ -64,7 +65,11 @@ export class TempFile {
     this.#backlog.push(chunk);
     this.#backlogBytes += chunk.length;
     this.#writing ??= this.#writeBacklog();
-    return this.#backlogBytes >= BACKLOG_BYTES ? this.#flush() : undefined;
+    if (this.#backlogBytes < BACKLOG_BYTES) return undefined;
+    // The sender goes on as soon as the backlog is taken, so the network and the disk work at once.
+    return new Promise((resolve) => {
+      this.#taken = resolve;
+    });
   }
 
   /** Up to `length` of the bytes that were appended. */
@@ -115,6 +120,7 @@ export class TempFile {
         const [chunks, bytes] = [this.#backlog, this.#backlogBytes];
         this.#backlog = [];
         this.#backlogBytes = 0;
+        this.#taken?.();
         const { bytesWritten } = await handle.writev(chunks);
         // A disk that fills takes part of a write, and names its error only at the next.
         if (bytesWritten < bytes) {
@@ -125,6 +131,7 @@ export class TempFile {
       this.#fail(error);
     }
     this.#writing = undefined;
+    this.#taken?.();
   }
 
   #fail(error: unknown): unknown {

@@ -72,6 +72,16 @@ test('takes a preamble, an epilogue, a quoted boundary, and a form with no parts
   expect(await send('')).toEqual({});
 });
 
+test('a byte-order mark before the first boundary loses no part', async () => {
+  const { body, headers } = multipart(`\xef\xbb\xbf${part('name="a"', '1')}${CLOSING}`);
+  for (const cut of [0, 1, 3]) {
+    const chunks = [body.subarray(0, cut), body.subarray(cut)].values();
+    expect((await mockClient(echo).post('/', { body: chunks, headers })).json()).toEqual({
+      a: '1',
+    });
+  }
+});
+
 describe('file names', () => {
   test.each([
     [`filename="${utf8('größe.pdf')}"`, 'größe.pdf'],
