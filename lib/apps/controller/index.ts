@@ -1,1 +1,1 @@
-export {};
+export { escapeHtml, type SafeHtml, safeHtml } from '../../http/html.ts';
