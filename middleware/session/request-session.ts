@@ -92,14 +92,17 @@ export class RequestSession implements Session {
     const contents = this.#contents;
     const due = this.#loaded?.due;
     if (contents === undefined || !(this.#written || this.#lent || due)) return undefined;
-    if (this.#lent) {
-      for (const values of [contents.data, contents.flash ?? {}]) {
-        for (const key of Object.keys(values)) checkJsonValue(values[key], key);
-      }
-    }
     const original = this.#loaded?.text;
-    const text = formatContents(contents);
+    let text: string;
+    try {
+      text = formatContents(contents);
+    } catch (error) {
+      // Our own refusal names the place, which JSON's does not.
+      checkContents(contents);
+      throw error;
+    }
     if (text === (original ?? EMPTY) && this.#id === 'keep' && !due) return undefined;
+    if (this.#lent) checkContents(contents);
     return { original, text, id: this.#id };
   }
 
@@ -127,5 +130,11 @@ export class RequestSession implements Session {
     }
     if (value !== undefined) checkJsonValue(value, key);
     if (typeof value === 'object') this.#lent = true;
+  }
+}
+
+function checkContents({ data, flash = {} }: Contents): void {
+  for (const values of [data, flash]) {
+    for (const key of Object.keys(values)) checkJsonValue(values[key], key);
   }
 }

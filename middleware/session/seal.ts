@@ -1,4 +1,6 @@
 import type { KeyObject } from 'node:crypto';
+import { COOKIE_BYTES } from '../../lib/http/cookies.ts';
+import { memoryStore } from '../../lib/stores/memory-store.ts';
 
 // A sealed value is `v1.` and, in base64url: nonce, AES-256-GCM of (time, text), tag.
 const VERSION = 'v1.';
@@ -6,6 +8,7 @@ const CIPHER = 'aes-256-gcm';
 const NONCE = 12;
 const TIME = 6;
 const TAG = 16;
+const REMEMBER_FOR = 600_000;
 const GCM = { authTagLength: TAG };
 
 let loaded: typeof import('node:crypto') | undefined;
@@ -27,6 +30,11 @@ export class Sealer {
   readonly #secrets: readonly (string | Uint8Array)[];
   readonly #purpose: string;
   readonly #keys: KeyObject[] = [];
+  /**
+   * What recent cookies hold. A browser sends one cookie again and again, and setting up a cipher
+   * is most of what a read costs (bench/session.mjs). Only what is known to be ours gets in.
+   */
+  readonly #recent = memoryStore({ maxEntries: 10_000, maxSize: 4 * 1024 * 1024 });
 
   /** What was sealed for one `purpose` does not open for another. */
   constructor(secrets: readonly (string | Uint8Array)[], purpose: string) {
@@ -41,16 +49,33 @@ export class Sealer {
     const nonce = nextNonce();
     const cipher = nodeCrypto().createCipheriv(CIPHER, this.#key(0), nonce, GCM);
     const parts = [nonce, cipher.update(plain), cipher.final(), cipher.getAuthTag()];
-    return VERSION + Buffer.concat(parts).toString('base64url');
+    const encoded = Buffer.concat(parts).toString('base64url');
+    // One that is too large for a cookie never comes back.
+    if (encoded.length <= COOKIE_BYTES) this.#remember(encoded, { text, time });
+    return VERSION + encoded;
   }
 
   /** Gives `undefined` for anything that we did not seal. */
   open(sealed: string): Opened | undefined {
     if (!sealed.startsWith(VERSION)) return undefined;
     const encoded = sealed.slice(VERSION.length);
+    const known = this.#recent.get(encoded);
+    if (known === undefined) return this.#decrypt(encoded);
+    const gap = known.indexOf(' ');
+    return { text: known.slice(gap + 1), time: Number(known.slice(0, gap)) };
+  }
+
+  #remember(encoded: string, opened: Opened): Opened {
+    this.#recent.set(encoded, `${opened.time} ${opened.text}`, REMEMBER_FOR);
+    return opened;
+  }
+
+  #decrypt(encoded: string): Opened | undefined {
     const bytes = Buffer.from(encoded, 'base64url');
+    // Unlike `encoded`, this is no slice that would keep the whole header in memory.
+    const canonical = bytes.toString('base64url');
     // The decoder skips stray characters, which would give one cookie many spellings.
-    if (bytes.length < NONCE + TIME + TAG || bytes.toString('base64url') !== encoded) {
+    if (bytes.length < NONCE + TIME + TAG || canonical !== encoded) {
       return undefined;
     }
     const nonce = bytes.subarray(0, NONCE);
@@ -63,7 +88,8 @@ export class Sealer {
       } catch {
         continue;
       }
-      return { text: plain.toString('utf8', TIME), time: plain.readUIntBE(0, TIME) };
+      const opened = { text: plain.toString('utf8', TIME), time: plain.readUIntBE(0, TIME) };
+      return this.#remember(canonical, opened);
     }
     return undefined;
   }

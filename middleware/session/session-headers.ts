@@ -13,7 +13,8 @@ export function sessionHeaders(
   personal: boolean,
   cookie: string | undefined,
 ): ReplyHeaders {
-  const headers = { ...given };
+  // Adding keys to a spread copy is several times slower in V8.
+  const headers: Record<string, ReplyHeaders[string]> = Object.assign({}, given);
   headers.vary = varyOnCookie(given.vary);
   if (cookie !== undefined) {
     const others = given['set-cookie'];

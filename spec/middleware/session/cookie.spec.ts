@@ -31,6 +31,15 @@ test('the cookie hides its data, and never repeats', async () => {
   expect(nonces.size).toBe(300);
 });
 
+test('another process opens the cookie, and no request sees unsaved changes of another', async () => {
+  const [first, second] = [visitor(), visitor()];
+  await first.visit((s) => s.set('cart', ['milk 🥛']));
+  for (const _ of 'ab') {
+    await second.visit((s) => (s.get('cart') as string[]).push('tea'), first.cookie());
+    expect(await second.get('cart', first.cookie())).toEqual(['milk 🥛']);
+  }
+});
+
 test('a cookie does not open under another name', async () => {
   const { headers } = await visitor({ name: 'guest' }).login();
   const value = /^guest=([^;]+)/.exec(String(headers['set-cookie']))?.[1];
