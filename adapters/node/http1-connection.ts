@@ -5,17 +5,18 @@ import type { HttpError } from '../../lib/http/http-error.ts';
 import { headTooSlow } from '../shared/http1.ts';
 import { refusalText } from '../shared/http1-head.ts';
 import type { Connection } from '../shared/listener.ts';
-import type { Watch } from './host.ts';
+import type { Watch } from '../shared/watch.ts';
 import { Http1Line, restartReading } from './http1-line.ts';
-import { type ParseError, toRefusal } from './parse-error.ts';
+import { maxHeaderSize, type ParseError, toRefusal } from './parse-error.ts';
+import { maskTarget, onRequestBegin, parseAgain } from './raw-target.ts';
 
 /** A socket that is ours alone: adds the time between requests, parse errors and upgrades. */
 export class Http1Connection extends Http1Line implements Connection {
   readonly #parser: Server;
   /** The request that was parsed last. */
   #latest: IncomingMessage | undefined;
-  /** Bytes read when the last request had arrived. Any more are the start of a head. */
-  #readBefore = 0;
+  /** While a head is being parsed, the `#position` of the packet in which it began. */
+  #headAt: number | undefined;
   #phase: 'head' | 'idle' | 'draining' | 'refusing' | undefined;
   #since = 0;
   #closeWhenIdle = false;
@@ -25,6 +26,10 @@ export class Http1Connection extends Http1Line implements Connection {
   #bare = false;
   /** The headers of a request that is being parsed again without its Upgrade. */
   #replayed: string[] | undefined;
+  /** The target of a request that is being parsed again with its raw bytes masked. */
+  #target: string | undefined;
+  /** What is left to parse again. A queue, because one packet can hold thousands of such requests. */
+  readonly #masked: Buffer[] = [];
 
   constructor(parser: Server, socket: Socket, service: Service, watch?: Watch) {
     super(socket, service, watch);
@@ -40,7 +45,12 @@ export class Http1Connection extends Http1Line implements Connection {
   }
 
   get #headBegun(): boolean {
-    return this.socket.bytesRead > this.#readBefore;
+    return this.#headAt !== undefined;
+  }
+
+  /** How much the parser has been given, which tells one packet from the next. */
+  get #position(): number {
+    return this.socket.bytesRead - this.socket.readableLength;
   }
 
   get #idle(): boolean {
@@ -53,16 +63,15 @@ export class Http1Connection extends Http1Line implements Connection {
   }
 
   override take(res: ServerResponse): void {
-    if (this.#replayed !== undefined) res.req.rawHeaders = this.#replayed;
-    this.#replayed = undefined;
+    this.#headEnded(res.req);
     this.#latest = res.req;
-    this.#readBefore = this.socket.bytesRead;
     super.take(res);
   }
 
   /** Takes a request with Upgrade or CONNECT, which the app may well answer like any other. */
   takeBare(req: IncomingMessage, early: Buffer): void {
     const { socket } = this;
+    this.#headEnded(req);
     const { 'content-length': length, 'transfer-encoding': coding } = req.headers;
     const replay = req.method !== 'CONNECT' && (coding !== undefined || Number(length) > 0);
     const unread = replay ? Buffer.concat([headWithoutUpgrade(req), early]) : early;
@@ -90,11 +99,14 @@ export class Http1Connection extends Http1Line implements Connection {
   /** Puts Node's parser on the socket. */
   parse(): void {
     this.#parser.emit('connection', this.socket);
+    onRequestBegin(this.socket, () => {
+      this.#headAt = this.#position;
+    });
     this.socket.resume();
   }
 
   parseFailed(error: ParseError): void {
-    if (this.state === 'closed') return;
+    if (this.state === 'closed' || this.#recover(error)) return;
     const refusal = toRefusal(error, this.#latest?.complete === false, this.service.limits);
     if (refusal === undefined) {
       this.socket.destroy();
@@ -106,7 +118,6 @@ export class Http1Connection extends Http1Line implements Connection {
   }
 
   override bodyEnded(): void {
-    this.#readBefore = this.socket.bytesRead;
     if (this.#closeWhenIdle) this.#settle();
   }
 
@@ -165,6 +176,26 @@ export class Http1Connection extends Http1Line implements Connection {
   }
 
   readonly #relayDrain = (): unknown => this.res?.emit('drain');
+
+  /** Gives a request back what was kept from the parser. */
+  #headEnded(req: IncomingMessage): void {
+    if (this.#replayed !== undefined) req.rawHeaders = this.#replayed;
+    if (this.#target !== undefined) req.url = this.#target;
+    this.#headAt = this.#replayed = this.#target = undefined;
+  }
+
+  /** Parses a request again if it failed only for raw bytes in its target. */
+  #recover(error: ParseError): boolean {
+    if (this.#fault !== undefined || this.#headAt !== this.#position) return false;
+    const masked = maskTarget(error, this.#latest);
+    if (masked === undefined) return false;
+    this.#target = masked.target;
+    if (this.#masked.push(masked.bytes) > 1) return true;
+    const size = maxHeaderSize(this.service.limits);
+    for (const bytes of this.#masked) parseAgain(this.socket, bytes, size);
+    this.#masked.length = 0;
+    return true;
+  }
 
   #bodyFailed(error: HttpError): void {
     if (!this.transport?.dropping) this.transport?.interrupt(error);

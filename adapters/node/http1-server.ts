@@ -2,8 +2,9 @@ import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { Service } from '../../lib/exchange/service.ts';
-import type { Watch } from './host.ts';
+import type { Watch } from '../shared/watch.ts';
 import { Http1Connection } from './http1-connection.ts';
+import { maxHeaderSize } from './parse-error.ts';
 
 /** A `node:http` server that never listens: it parses the sockets that it is given. */
 export class Http1Server {
@@ -15,7 +16,7 @@ export class Http1Server {
     this.#service = service;
     // Node's own limits and refusals are turned off, or set just past ours, which name themselves.
     const parser = process.getBuiltinModule('node:http').createServer({
-      maxHeaderSize: Math.min(Math.ceil(service.limits.headBytes) + 1, 2 ** 31),
+      maxHeaderSize: maxHeaderSize(service.limits),
       keepAliveTimeout: 0,
       requireHostHeader: false,
       insecureHTTPParser: false,

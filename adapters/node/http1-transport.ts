@@ -19,6 +19,7 @@ import {
 } from '../shared/http1.ts';
 import { headText } from '../shared/http1-head.ts';
 import { bodyAlreadyRead, layOver } from './host.ts';
+import { steadyChunk } from './steady-chunk.ts';
 
 /** What a transport needs of its connection. */
 export interface Line {
@@ -122,7 +123,7 @@ export class Http1Transport implements Transport, InputSource {
   }
 
   writeChunk(chunk: Uint8Array): boolean {
-    return !this.#res.writableEnded && this.#res.write(chunk);
+    return !this.#res.writableEnded && this.#res.write(steadyChunk(chunk, this.#res));
   }
 
   writeEnd(): void {

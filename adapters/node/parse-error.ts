@@ -11,6 +11,11 @@ export interface ParseError extends Error {
   bytesParsed?: number;
 }
 
+/** The parser's own limit: just past ours, which names itself. */
+export function maxHeaderSize({ headBytes }: Limits): number {
+  return Math.min(Math.ceil(headBytes) + 1, 2 ** 31);
+}
+
 /** The refusal for an error of Node's parser. Nothing for an error of the socket. */
 export function toRefusal(
   error: ParseError,

@@ -92,7 +92,8 @@ export class ServerExchange implements Exchange {
       return;
     }
     if (isPromise(answer)) {
-      answer.then(
+      // A foreign thenable may throw, call back twice or give a promise. A real one passes as it is.
+      Promise.resolve(answer).then(
         (reply) => this.#returned(reply),
         (error) => this.#threw(error),
       );

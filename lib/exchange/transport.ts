@@ -16,7 +16,10 @@ export interface Transport {
   writeReply(head: ReplyHead, body: Chunk): void;
   /** Writes the head of a streamed reply, without waiting for a chunk. */
   writeHead(head: ReplyHead): void;
-  /** Writes a chunk, never an empty one. After returning false it must call `drained()`. */
+  /**
+   * Writes a chunk, never an empty one. After returning false it must call `drained()`. The body may
+   * refill the chunk's buffer after that call, or at once after a true.
+   */
   writeChunk(chunk: Uint8Array): boolean;
   /** Ends a streamed reply, then calls `delivered()` once it has left the process. */
   writeEnd(): void;

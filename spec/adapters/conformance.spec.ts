@@ -2,6 +2,7 @@ import { builtin } from 'callenv/adapters/builtin';
 import { node } from 'callenv/adapters/node';
 import { testAdapter } from 'callenv/testing';
 import { describe, expect, test } from 'vitest';
+import { outside } from './outside-adapter.ts';
 
 // The cases assert with node:assert, which `requireAssertions` does not count.
 const counted = Object.assign(
@@ -12,5 +13,8 @@ const counted = Object.assign(
 
 describe('builtin', () => testAdapter(builtin, counted));
 
-// Node's parser answers 400 to such a target before the adapter sees it.
-describe('node', () => testAdapter(node, counted, { without: ['non-ascii-targets'] }));
+describe('node', () => testAdapter(node, counted));
+
+// The parser of a plain node:http server refuses such a target. kit.spec.ts gives the runner one.
+describe('an outside adapter', () =>
+  testAdapter(outside, counted, { without: ['non-ascii-targets'] }));
