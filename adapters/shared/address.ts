@@ -4,15 +4,25 @@ import { connect, type Server, type Socket } from 'node:net';
 import type { ServeOptions } from '../../lib/contract/adapter.ts';
 import type { ErrorLog } from '../../lib/contract/env.ts';
 import type { Peer } from '../../lib/exchange/env.ts';
+import { describe } from '../../lib/http/describe.ts';
 
 /** The kernel lowers this to its own maximum. */
 const BACKLOG = 4096;
+/** What fits in `sun_path`, or in the name of a Windows pipe. */
+const SOCKET_PATH_BYTES =
+  process.platform === 'linux' ? 107 : process.platform === 'win32' ? 256 : 103;
 
 /** Makes `server` listen where the options say. A failure keeps its `code` and names the cause. */
 export async function bind(server: Server, options: ServeOptions): Promise<void> {
   const { port = 9292, host = '127.0.0.1', socket, fd } = options;
   if (!Number.isInteger(port) || port < 0 || port > 65_535) {
-    throw new RangeError(`The port must be a whole number from 0 to 65535, but is ${String(port)}`);
+    const got = typeof port === 'number' ? port : describe(port);
+    throw new RangeError(`The port must be a whole number from 0 to 65535, but is ${got}`);
+  }
+  // Node 20 would cut the path short without a word, and listen where no client looks.
+  if (socket !== undefined && Buffer.byteLength(socket) > SOCKET_PATH_BYTES) {
+    const problem = `its path is longer than ${SOCKET_PATH_BYTES} bytes (use a shorter or relative one)`;
+    throw new RangeError(`Cannot listen on ${socket}: ${problem}`);
   }
   // Node would take an empty host to mean every interface.
   if (host === '') throw new TypeError('The host is empty (0.0.0.0 means every interface)');

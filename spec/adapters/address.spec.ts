@@ -1,0 +1,17 @@
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { text } from 'callenv';
+import { builtin } from 'callenv/adapters';
+import { expect, test } from 'vitest';
+import { serveForTest } from '../support/wire.ts';
+
+const serve = (options: object) => serveForTest(builtin, () => text('ok'), options);
+
+test('refuses a socket path that the system would cut short', async () => {
+  const socket = join(tmpdir(), 's'.repeat(300));
+  await expect(serve({ socket })).rejects.toThrow(/path is longer than \d+ bytes/);
+});
+
+test('says that a port given as text is a string', async () => {
+  await expect(serve({ port: '9292' })).rejects.toThrow('65535, but is a string');
+});
