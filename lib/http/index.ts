@@ -12,4 +12,5 @@ export { html, json, redirect, text } from './replies.ts';
 export { appendHeader, withHeader } from './reply-headers.ts';
 export { HttpRequest, type HttpRequestOptions } from './request.ts';
 export { HttpResponse, type SendFileOptions } from './response.ts';
+export type { Session } from './session.ts';
 export { type InvalidField, type Schema, ValidationError } from './validation.ts';
