@@ -1,7 +1,7 @@
 import type { App, AppLike, Handler, Middleware } from '../contract/app.ts';
 import type { Env } from '../contract/env.ts';
 import type { Reply } from '../contract/reply.ts';
-import { releaseBody } from '../http/body.ts';
+import { holdBody, releaseBody } from '../http/body.ts';
 import { describe } from '../http/describe.ts';
 
 export function isApp(value: unknown): value is App {
@@ -52,7 +52,9 @@ function changeOrRelease(
 ): Reply | Promise<Reply> {
   try {
     const changed = change(reply);
-    return isPromise(changed) ? changed.then(undefined, (error) => drop(reply, error)) : changed;
+    if (!isPromise(changed)) return changed;
+    holdBody(reply[2]);
+    return changed.then(undefined, (error) => drop(reply, error));
   } catch (error) {
     return drop(reply, error);
   }

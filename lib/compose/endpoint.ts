@@ -1,6 +1,7 @@
 import type { App, AppLike } from '../contract/app.ts';
 import type { Reply } from '../contract/reply.ts';
 import { checkReply } from '../exchange/reply-head.ts';
+import { holdBody } from '../http/body.ts';
 import { lowerCaseNames } from '../http/reply-headers.ts';
 import { isPromise, toApp } from './app.ts';
 
@@ -22,6 +23,7 @@ export function toEndpoint<Needs>(given: AppLike<Needs>, taker: string): App<Nee
 
 function tidy(reply: Reply): Reply {
   checkReply(reply);
+  holdBody(reply[2]);
   const headers = lowerCaseNames(reply[1]);
   return headers === reply[1] ? reply : [reply[0], headers, reply[2]];
 }

@@ -82,6 +82,11 @@ function isWebStream(body: object): body is ReadableStream<Chunk> {
 
 function ignore(): void {}
 
+/** A Node stream that fails before anyone reads it would end the process. Its reader gets the error. */
+export function holdBody(body: Body): void {
+  if (body instanceof Object && isNodeStream(body)) body.on('error', ignore);
+}
+
 /** Releases a body that will not be sent. A failure goes to `onError`, and is never thrown. */
 export function releaseBody(body: Body, onError: (error: unknown) => void = ignore): void {
   if (!isStreamed(body)) return;

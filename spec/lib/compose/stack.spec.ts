@@ -1,3 +1,4 @@
+import { createReadStream } from 'node:fs';
 import { appendHeader, mapReply, stack, text } from 'callenv';
 import { lint } from 'callenv/middleware';
 import { mockClient } from 'callenv/testing';
@@ -71,6 +72,24 @@ test('releases the body when a change of the reply throws', async () => {
   const failing = () => Promise.reject(new Error('no'));
   await expect(mapReply(text(body), failing)).rejects.toThrow('no');
   await expect.poll(() => body.releases).toBe(1);
+});
+
+test('a stream that fails while middleware waits gives an error, not a crash', async () => {
+  const stream = createReadStream('no such file');
+  const closed = new Promise((resolve) => stream.once('close', resolve));
+  const wait = (app) => async (env) => {
+    const reply = await app.call(env);
+    await closed;
+    return reply;
+  };
+  await expect(
+    visit(
+      stack()
+        .use(wait)
+        .run(() => text(stream)),
+      '/',
+    ),
+  ).rejects.toThrow('ENOENT');
 });
 
 test.each([
