@@ -56,6 +56,9 @@ export const defaultLimits: Limits = Object.freeze({
 /** Lays `given` over `base`, and refuses a misspelt name or a value that is no amount. */
 export function resolveLimits(given: Partial<Limits> | undefined, base = defaultLimits): Limits {
   if (given === undefined) return base;
+  if (typeof given !== 'object' || given === null) {
+    throw new TypeError(`limits must be an object like { bodyBytes: 1024 }, but is ${given}`);
+  }
   const limits = { ...base };
   for (const [name, value] of Object.entries(given)) {
     if (!Object.hasOwn(defaultLimits, name)) {

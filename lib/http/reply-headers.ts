@@ -2,7 +2,8 @@ import type { Reply, ReplyHeaders } from '../contract/reply.ts';
 
 /** A new reply with one header set. `name` is lower case. */
 export function withHeader(reply: Reply, name: string, value: string | readonly string[]): Reply {
-  const headers = { ...reply[1] };
+  // Adding a key to a spread copy takes V8 several times as long.
+  const headers: Record<string, ReplyHeaders[string]> = Object.assign({}, reply[1]);
   headers[name] = value;
   return [reply[0], headers, reply[2]];
 }

@@ -1,7 +1,7 @@
 import { getEventListeners } from 'node:events';
 import { text } from 'callenv';
+import { createRunner } from 'callenv/adapters';
 import { expect, test } from 'vitest';
-import { createRunner } from '../../adapters/shared/kit.ts';
 import { readText } from '../support/wire.ts';
 
 const GET = { method: 'GET', target: '/', headers: ['Host', 'a'] };

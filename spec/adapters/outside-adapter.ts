@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, ServerResponse, STATUS_CODES } from 'node:http';
 import type { AddressInfo, Socket } from 'node:net';
 import type { Adapter } from 'callenv';
-import { createRunner, type ReplySink, type Runner } from '../../adapters/shared/kit.ts';
+import { createRunner, type ReplySink, type Runner } from 'callenv/adapters';
 
 /** An adapter as someone outside the project would write it: on `node:http` and public names. */
 export const outside: Adapter = {
