@@ -10,7 +10,7 @@ interface RuntimeInfo {
   readonly remoteAddr?: { transport?: string; hostname?: string };
 }
 
-const URL_PARTS = /^(\w+):\/\/([^/?#]*)([^#]*)/;
+const URL_PARTS = /^([\w+]+):\/\/([^/?#]*)([^#]*)/;
 
 /** Begins an env. A `Request` does not say which version of HTTP brought it. */
 export function beginEnv(service: Service, request: Request, info: unknown): Env {
@@ -24,9 +24,11 @@ export function beginEnv(service: Service, request: Request, info: unknown): Env
     localPort: secure ? '443' : '80',
     errors: service.errors,
   } as const;
-  const env = createEnv(peer, request.method, target, 'HTTP/1.1');
+  // Deno gives raw bytes as UTF-8 text, and env holds one character a byte.
+  const bytes = /[^ -~]/.test(target) ? Buffer.from(target).toString('latin1') : target;
+  const env = createEnv(peer, request.method, bytes, 'HTTP/1.1');
   // On a Unix socket Deno's scheme is `http+unix`, and the host is the socket's path.
-  if (host) env.HTTP_HOST = host;
+  if (host && (secure || scheme === 'http')) env.HTTP_HOST = host;
   return env;
 }
 

@@ -1,22 +1,32 @@
 import type { Env } from '../../lib/contract/env.ts';
 import type { Chunk } from '../../lib/contract/reply.ts';
-import { Input, type InputSource } from '../../lib/exchange/input.ts';
 import type { ReplyHead } from '../../lib/exchange/reply-head.ts';
 import { ServerExchange } from '../../lib/exchange/server-exchange.ts';
 import type { Service } from '../../lib/exchange/service.ts';
 import type { Transport } from '../../lib/exchange/transport.ts';
 import { toBytes } from '../../lib/http/body.ts';
 import type { Watch } from '../node/host.ts';
+import { RequestBody } from './request-body.ts';
 import { beginEnv, completeEnv } from './request-env.ts';
 
+/** Bun sends a stream without its length, so there a small one gets a moment to become whole. */
+const HOLD_BYTES = 1024 * 1024;
+const HOLD_TIME = 50;
+
+interface Held {
+  readonly head: ReplyHead;
+  readonly chunks: Uint8Array[];
+  readonly timer: NodeJS.Timeout;
+}
+
 /** One `Request`, and the `Response` that is made of its reply. */
-export class FetchTransport implements Transport, InputSource {
+export class FetchTransport implements Transport {
   readonly #exchange: ServerExchange;
   readonly #request: Request;
   readonly #env: Env;
   #refusal: unknown;
-  #input: Input | undefined;
-  #reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
+  #body: RequestBody | undefined;
+  #held: Held | undefined;
   #response: Response | undefined;
   #resolve: ((response: Response) => void) | undefined;
   #output: ReadableStreamDefaultController<Uint8Array> | undefined;
@@ -29,8 +39,8 @@ export class FetchTransport implements Transport, InputSource {
     try {
       completeEnv(env, service, request);
       if (request.body !== null) {
-        this.#input = new Input(this, service.limits.bodyBytes);
-        env.input = this.#input;
+        this.#body = new RequestBody(request, service.limits.bodyBytes, () => this.#left());
+        env.input = this.#body.input;
       }
     } catch (error) {
       this.#refusal = error;
@@ -56,10 +66,6 @@ export class FetchTransport implements Transport, InputSource {
     return answer;
   }
 
-  pull(): void {
-    this.#receive().catch(() => this.#left());
-  }
-
   writeReply(head: ReplyHead, body: Chunk): void {
     const isBare = this.#env.REQUEST_METHOD === 'HEAD' || body.length === 0;
     // Given text, a Response makes up a content-type.
@@ -68,55 +74,60 @@ export class FetchTransport implements Transport, InputSource {
   }
 
   writeHead(head: ReplyHead): void {
-    const source = {
-      start: (controller: ReadableStreamDefaultController<Uint8Array>) => {
-        this.#output = controller;
-      },
-      pull: () => this.#exchange.drained(),
-      cancel: () => {
-        this.#output = undefined;
-        this.#left();
-      },
-    };
-    this.#respond(head, new ReadableStream(source));
+    const { length } = head;
+    if (length === undefined || length > HOLD_BYTES || !('Bun' in globalThis)) {
+      this.#stream(head, []);
+      return;
+    }
+    const chunks: Uint8Array[] = [];
+    const timer = setTimeout(() => {
+      if (chunks.reduce((sum, chunk) => sum + chunk.length, 0) < length) this.#stream(head, chunks);
+    }, HOLD_TIME);
+    this.#held = { head, chunks, timer };
   }
 
   writeChunk(chunk: Uint8Array): boolean {
+    if (this.#held !== undefined) {
+      this.#held.chunks.push(chunk);
+      return true;
+    }
     this.#output?.enqueue(chunk);
     return (this.#output?.desiredSize ?? 0) > 0;
   }
 
   writeEnd(): void {
-    this.#output?.close();
+    if (this.#held === undefined) this.#output?.close();
+    else this.#respond(this.#held.head, Buffer.concat(this.#held.chunks));
     this.#delivered();
   }
 
   cut(): void {
     this.#over = true;
+    if (this.#held !== undefined) this.#stream(this.#held.head, []);
     this.#output?.error(new Error('The reply was cut off'));
     this.#output = undefined;
     // A handler cannot close the connection, and the runtime waits for an answer.
     this.#resolve?.(new Response(null, { status: 408, headers: { connection: 'close' } }));
   }
 
-  async #receive(): Promise<void> {
-    const input = this.#input as Input;
-    if (this.#reader === undefined) {
-      const { body, bodyUsed } = this.#request;
-      if (body === null || bodyUsed || body.locked) {
-        input.fail(new Error('The request body was read before it reached toFetchHandler()'));
-        return;
-      }
-      this.#reader = body.getReader();
-    }
-    while (input.awaited) {
-      const step = await this.#reader.read();
-      if (step.done) input.end();
-      else input.push(step.value);
-    }
+  #stream(head: ReplyHead, first: readonly Uint8Array[]): void {
+    const stream = new ReadableStream<Uint8Array>({
+      start: (controller) => {
+        this.#output = controller;
+        for (const chunk of first) controller.enqueue(chunk);
+      },
+      pull: () => this.#exchange.drained(),
+      cancel: () => {
+        this.#output = undefined;
+        this.#left();
+      },
+    });
+    this.#respond(head, stream);
   }
 
   #respond(head: ReplyHead, body: Uint8Array | ReadableStream<Uint8Array> | null): void {
+    clearTimeout(this.#held?.timer);
+    this.#held = undefined;
     const { status, fields, length } = head;
     const headers = new Headers();
     for (let index = 0; index < fields.length; index += 2) {
@@ -132,6 +143,7 @@ export class FetchTransport implements Transport, InputSource {
   #delivered(): void {
     this.#over = true;
     this.#exchange.delivered();
+    this.#body?.discard();
   }
 
   #left(): void {

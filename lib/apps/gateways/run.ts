@@ -56,6 +56,8 @@ export class Run {
         this.#program.output.next().then(resolve, reject);
       });
       if (!step.done) return step.value;
+      // A program may close its output and work on, for one more timeout.
+      this.#released = true;
       this.#killAfter(this.#timeout);
       return undefined;
     } catch (error) {
@@ -85,9 +87,7 @@ export class Run {
       next: async () => {
         const value = this.#released ? undefined : (held ?? (await this.read()));
         held = undefined;
-        if (value !== undefined) return { done: false, value };
-        this.#released = true;
-        return { done: true, value };
+        return value === undefined ? { done: true, value } : { done: false, value };
       },
       return: async () => {
         this.release();
