@@ -1,5 +1,5 @@
 import type { App } from '../../contract/app.ts';
-import { Child, type Command } from './child.ts';
+import type { Command } from './child.ts';
 import {
   checkNames,
   demand,
@@ -8,8 +8,6 @@ import {
   isText,
   resolveGateway,
 } from './options.ts';
-import { relay } from './relay.ts';
-import { StderrLog } from './stderr-log.ts';
 import { cgiVariables } from './variables.ts';
 
 export interface CgiProgramOptions<Needs = {}> extends GatewayOptions<Needs> {
@@ -22,6 +20,8 @@ export interface CgiProgramOptions<Needs = {}> extends GatewayOptions<Needs> {
   /** Copies of the program that may run at once. Default: 32; further requests join `queue`. */
   maxChildren?: number;
 }
+
+let engine: typeof import('./engine.ts') | undefined;
 
 const TAKER = 'cgiProgram()';
 
@@ -36,12 +36,15 @@ export function cgiProgram<Needs = {}>(options: CgiProgramOptions<Needs>): App<N
   const { command: name, maxChildren = 32 } = options;
   const gateway = resolveGateway(TAKER, options, { name: 'maxChildren', value: maxChildren });
   return {
-    call: (env) =>
-      relay(gateway, env, {
+    async call(env) {
+      engine ??= await import('./engine.ts');
+      const { Child, relay, StderrLog } = engine;
+      return relay(gateway, env, {
         name,
         variables: { ...cgiVariables(env), PATH: process.env.PATH },
         start: (variables) => new Child(command, variables, new StderrLog(env.errors, name)),
-      }),
+      });
+    },
   };
 }
 

@@ -2,7 +2,7 @@ import type { App } from '../../contract/app.ts';
 import type { Env } from '../../contract/env.ts';
 import type { Reply } from '../../contract/reply.ts';
 import { notFound, redirect } from '../../http/replies.ts';
-import { FastcgiClient, type Upstream } from './fastcgi-client.ts';
+import type { Upstream } from './fastcgi-client.ts';
 import {
   checkNames,
   demand,
@@ -11,9 +11,7 @@ import {
   isText,
   resolveGateway,
 } from './options.ts';
-import { relay } from './relay.ts';
-import { findScript, type ScriptRules } from './script-root.ts';
-import { StderrLog } from './stderr-log.ts';
+import type { ScriptRules } from './script-root.ts';
 import { cgiVariables } from './variables.ts';
 
 export interface FastcgiProxyOptions<Needs = {}> extends GatewayOptions<Needs> {
@@ -39,6 +37,8 @@ export interface FastcgiProxyOptions<Needs = {}> extends GatewayOptions<Needs> {
   maxConnections?: number;
 }
 
+let engine: typeof import('./engine.ts') | undefined;
+
 const TAKER = 'fastcgiProxy()';
 const OPTIONS = [
   ...['socket', 'port', 'host', 'root', 'remoteRoot', 'extensions', 'index', 'frontController'],
@@ -60,6 +60,8 @@ export function fastcgiProxy<Needs = {}>(options: FastcgiProxyOptions<Needs>): A
   const gateway = resolveGateway(TAKER, options, { name: 'maxConnections', value: maxConnections });
   return {
     async call(env) {
+      engine ??= await import('./engine.ts');
+      const { FastcgiClient, findScript, relay, StderrLog } = engine;
       const variables = cgiVariables(env);
       const script = await findScript(rules, variables.PATH_INFO ?? '');
       if (script === undefined) return notFound();
