@@ -5,4 +5,6 @@ import { Catalog } from './catalog.ts';
 export const adapters = new Catalog<Adapter>('adapter', {
   builtin: async () => (await import('../adapters/builtin/index.ts')).builtin,
   node: async () => (await import('../adapters/node/index.ts')).node,
+  cgi: async () => (await import('../adapters/cgi/index.ts')).cgi,
+  fastcgi: async () => (await import('../adapters/fastcgi/index.ts')).fastcgi,
 });

@@ -22,3 +22,18 @@ export function chooseAddress(flags: Address, env: NodeJS.ProcessEnv, config: Ad
     fd: asksForTcp ? undefined : config.fd,
   };
 }
+
+/** Like `chooseAddress`, for the adapters that a web server may have started. */
+export async function addressFor(
+  adapter: string,
+  flags: Address,
+  config: Address,
+): Promise<Address> {
+  if (adapter === 'cgi') return {};
+  if (adapter === 'fastcgi' && (flags.port ?? flags.host ?? flags.socket) === undefined) {
+    const { inheritsListener } = await import('../adapters/fastcgi/inherited.ts');
+    // Whoever passed the socket will connect to it, whatever port the config has for other days.
+    if (inheritsListener()) return { fd: 0 };
+  }
+  return chooseAddress(flags, process.env, config);
+}

@@ -1,1 +1,80 @@
-export {};
+import type { Adapter, Server } from '../../lib/contract/adapter.ts';
+import { afterLimit } from '../../lib/exchange/timer.ts';
+import { logError } from '../../lib/http/error-log.ts';
+import { Gateway, type GatewayOptions } from '../shared/gateway.ts';
+import { claimProcess, isCgiProcess } from './process.ts';
+import { Turn } from './turn.ts';
+
+export type { GatewayOptions };
+
+/** How long code after `await server.stopped` may take, if something holds the process open. */
+const EXIT_GRACE = 250;
+
+// A script's other imports run before it can call serve(), and they may print.
+if (isCgiProcess()) claimProcess();
+
+let served = false;
+
+/**
+ * CGI (RFC 3875): answers the one request that this process was started for, and then ends the
+ * process. Import it first, so that what other modules print while they load goes to standard error.
+ *
+ * @example await cgi.serve(app, { mount: '/shop' });
+ */
+export const cgi: Adapter<GatewayOptions> = {
+  name: 'cgi',
+  async serve(app, options = {}) {
+    const gateway = new Gateway(app, options, 'cgi.serve()');
+    if (!process.env.REQUEST_METHOD) {
+      const hint = 'to try it in a shell, set REQUEST_METHOD=GET REQUEST_URI=/';
+      throw new Error(`A CGI program is started by a web server, for one request (${hint})`);
+    }
+    if (served) throw new Error('cgi.serve() was called twice, but a process has one request');
+    served = true;
+    const turn = new Turn(gateway, claimProcess());
+    if (options.signals !== false) {
+      // A web server signals a program whose client has left, or whose time is up.
+      for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => turn.exchange.abort());
+    }
+    return run(turn, gateway);
+  },
+};
+
+function run(turn: Turn, gateway: Gateway): Server {
+  const { stopTimeout } = gateway.limits;
+  // This timer also keeps the process alive for an app that waits on nothing else.
+  const sweep = setInterval(() => turn.exchange.checkTime(Date.now()), gateway.sweepInterval);
+  const stopped = turn.finished.then(async () => {
+    clearInterval(sweep);
+    let deadline: NodeJS.Timeout | undefined;
+    const late = await new Promise((resolve) => {
+      deadline = afterLimit(stopTimeout, () => resolve(true));
+      turn.cleanUp().then(resolve);
+    });
+    clearTimeout(deadline);
+    if (late) {
+      const problem = `Clean-up took more than ${stopTimeout} ms (raise limits.stopTimeout)`;
+      logError(gateway.errors, 'Stopping', problem);
+    }
+    // An open database pool must not hold the process, nor the web server that waits for it.
+    setTimeout(() => process.exit(), EXIT_GRACE).unref();
+  });
+  turn.start();
+  return {
+    url: 'stdio:',
+    stopped,
+    stats() {
+      const { requests, activeRequests } = gateway;
+      return { connections: activeRequests, refusedConnections: 0, requests, activeRequests };
+    },
+    stop({ timeout = stopTimeout } = {}) {
+      gateway.beginStop();
+      const deadline = afterLimit(timeout, () => {
+        if (gateway.activeRequests > 0) turn.cut();
+        turn.exchange.abort();
+        turn.exchange.finish();
+      });
+      return stopped.then(() => clearTimeout(deadline));
+    },
+  };
+}

@@ -1,7 +1,11 @@
+import { claimProcess, isCgiProcess } from '../../adapters/cgi/process.ts';
+import { parseMount } from '../../adapters/shared/gateway-path.ts';
 import { adapters } from '../adapters.ts';
-import { chooseAddress, parsePort } from '../address.ts';
-import { type Command, CommandError, UsageError } from '../command.ts';
+import { addressFor, parsePort } from '../address.ts';
+import { parseArguments } from '../arguments.ts';
+import { type Command, CommandError, type Input, UsageError } from '../command.ts';
 import { loadConfig } from '../config/load.ts';
+import { withoutQueryWords } from '../query-words.ts';
 import { surviveStrayErrors } from '../survival.ts';
 
 interface Flags {
@@ -9,6 +13,7 @@ interface Flags {
   port: number;
   host: string;
   socket: string;
+  mount: string;
 }
 
 export const serve: Command<Flags> = {
@@ -38,6 +43,11 @@ export const serve: Command<Flags> = {
       summary: "The address to listen on (default: $HOST, the config's, or 127.0.0.1)",
     },
     socket: { value: 'PATH', summary: 'Listen on a Unix socket instead of a port' },
+    mount: {
+      value: 'PATH',
+      summary: 'Where the web server shows a cgi or fastcgi app (default: what it says)',
+      parse: checkMount,
+    },
   },
 
   validate({ flags }) {
@@ -46,19 +56,46 @@ export const serve: Command<Flags> = {
     }
   },
 
-  async run({ flags, operands: [path] }) {
+  async run(input) {
+    const { flags, operands } = ownInput(input);
     process.env.NODE_ENV ||= 'production';
-    const config = await loadConfig(path);
+    // Before the config loads, since that may print, or read HTTP_PROXY.
+    if (flags.server === undefined ? isCgiProcess() : flags.server === 'cgi') claimProcess();
+    const config = await loadConfig(operands[0]);
     const { adapter: configured = 'builtin', ...options } = config.server;
     surviveStrayErrors(options.errors);
-    const address = chooseAddress(flags, process.env, options);
     const choice = flags.server ?? configured;
     const adapter = typeof choice === 'string' ? await adapters.load(choice) : choice;
+    if (flags.mount !== undefined) {
+      if (adapter.name === 'builtin' || adapter.name === 'node') {
+        throw new UsageError('--mount goes with -s cgi or -s fastcgi (else use stack().map())');
+      }
+      options.mount = flags.mount;
+    }
+    const address = await addressFor(adapter.name, flags, options);
     try {
       const { url } = await adapter.serve(config.app, { ...options, ...address });
+      if (adapter.name === 'cgi') return;
       process.stdout.write(`callenv is listening on ${url} (${adapter.name})\n`);
     } catch (error) {
       throw new CommandError(error instanceof Error ? error.message : String(error));
     }
   },
 };
+
+function checkMount(path: string): string {
+  try {
+    parseMount(path);
+    return path;
+  } catch (error) {
+    throw new UsageError(`--${(error as Error).message}`);
+  }
+}
+
+/** Reads the command line again if a web server has added to it. */
+function ownInput(input: Input<Flags>): Input<Flags> {
+  const args = process.argv.slice(2);
+  const own = withoutQueryWords(args);
+  if (own === args) return input;
+  return parseArguments('serve', serve as Command, own.slice(1)) as Input<Flags>;
+}

@@ -1,14 +1,15 @@
-import type { Adapter, ServeOptions } from '../../lib/contract/adapter.ts';
+import type { GatewayOptions } from '../../adapters/shared/gateway.ts';
+import type { Adapter } from '../../lib/contract/adapter.ts';
 import { describe } from '../../lib/http/describe.ts';
 import { parsePort } from '../address.ts';
 
 /** What a config exports as `server`. */
-export interface ServerConfig extends ServeOptions {
+export interface ServerConfig extends GatewayOptions {
   adapter?: string | Adapter;
 }
 
 /** The type of each option. The adapter checks the values. */
-const TYPES: Readonly<Record<keyof ServeOptions | 'http2', string>> = {
+const TYPES: Readonly<Record<keyof GatewayOptions | 'http2', string>> = {
   port: 'number',
   host: 'string',
   socket: 'string',
@@ -20,6 +21,8 @@ const TYPES: Readonly<Record<keyof ServeOptions | 'http2', string>> = {
   errors: 'object',
   underscoreHeaders: 'object',
   http2: 'boolean',
+  mount: 'string',
+  variables: 'object',
 };
 
 export function checkServerConfig(given: unknown = {}): ServerConfig {

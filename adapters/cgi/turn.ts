@@ -1,0 +1,100 @@
+import type { Writable } from 'node:stream';
+import type { Outcome } from '../../lib/contract/env.ts';
+import type { Chunk } from '../../lib/contract/reply.ts';
+import type { ReplyHead } from '../../lib/exchange/reply-head.ts';
+import { ServerExchange } from '../../lib/exchange/server-exchange.ts';
+import type { Transport } from '../../lib/exchange/transport.ts';
+import { toBytes } from '../../lib/http/body.ts';
+import { cgiHead, type Gateway } from '../shared/gateway.ts';
+import { Variables } from '../shared/gateway-env.ts';
+import { readEnvironment } from './process.ts';
+import { Stdin } from './stdin.ts';
+
+/** Keeps what the callbacks return, because the process must outlast their work. */
+class LastExchange extends ServerExchange {
+  readonly cleanUp: unknown[] = [];
+
+  override onFinished(callback: (outcome: Outcome) => unknown): void {
+    super.onFinished((outcome) => {
+      const work = callback(outcome);
+      this.cleanUp.push(work);
+      return work;
+    });
+  }
+}
+
+/** The one request of a CGI process. */
+export class Turn implements Transport {
+  readonly exchange: LastExchange;
+  /** Resolves when the exchange has ended. */
+  readonly finished: Promise<unknown>;
+  readonly #output: Pick<Writable, 'write'>;
+  readonly #stdin: Stdin | undefined;
+  readonly #refusal: unknown;
+  readonly #announcesClose: boolean;
+
+  constructor(gateway: Gateway, output: Pick<Writable, 'write'>) {
+    this.#output = output;
+    const variables = new Variables(gateway);
+    for (const [name, value] of readEnvironment()) variables.add(name, value);
+    const env = variables.begin();
+    this.#announcesClose = variables.closesUnannounced;
+    try {
+      variables.complete(env, true);
+    } catch (error) {
+      this.#refusal = error;
+    }
+    const { CONTENT_LENGTH: length } = env;
+    if (length === undefined ? variables.chunked : Number(length) > 0) {
+      this.#stdin = new Stdin(env, gateway.limits.bodyBytes);
+      env.input = this.#stdin.input;
+    }
+    this.exchange = new LastExchange(gateway, this, env);
+    this.finished = new Promise((resolve) => this.exchange.onFinished(resolve));
+  }
+
+  start(): void {
+    if (this.#refusal === undefined) this.exchange.run();
+    else this.exchange.refuse(this.#refusal);
+  }
+
+  /** Resolves when the callbacks have settled, and the web server has nothing more to send. */
+  async cleanUp(): Promise<void> {
+    await Promise.allSettled([...this.exchange.cleanUp, this.#stdin?.drained()]);
+  }
+
+  writeReply(head: ReplyHead, body: Chunk): void {
+    this.#stdin?.drop();
+    const bytes = Buffer.concat([this.#headBytes(head), toBytes(body)]);
+    this.#write(bytes, () => this.exchange.delivered());
+  }
+
+  writeHead(head: ReplyHead): void {
+    this.#stdin?.pull();
+    this.#write(this.#headBytes(head));
+  }
+
+  writeChunk(chunk: Uint8Array): boolean {
+    this.#write(chunk, () => this.exchange.drained());
+    return false;
+  }
+
+  writeEnd(): void {
+    // Every chunk has been waited for, but the head of an empty body has not.
+    this.#write(new Uint8Array(), () => this.exchange.delivered());
+  }
+
+  /** CGI has no other way to say that a reply is broken. */
+  cut(): void {
+    process.exitCode = 1;
+  }
+
+  #headBytes(head: ReplyHead): Buffer {
+    const unread = this.#stdin?.receiving === true;
+    return Buffer.from(cgiHead(head, unread && this.#announcesClose), 'latin1');
+  }
+
+  #write(bytes: Uint8Array, then?: () => void): void {
+    this.#output.write(bytes, (error) => (error ? this.exchange.abort() : then?.()));
+  }
+}

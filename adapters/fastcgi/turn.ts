@@ -1,0 +1,213 @@
+import type { Socket } from 'node:net';
+import type { Env } from '../../lib/contract/env.ts';
+import type { Chunk } from '../../lib/contract/reply.ts';
+import { Input, type InputSource } from '../../lib/exchange/input.ts';
+import type { ReplyHead } from '../../lib/exchange/reply-head.ts';
+import { ServerExchange } from '../../lib/exchange/server-exchange.ts';
+import type { Transport } from '../../lib/exchange/transport.ts';
+import { toBytes } from '../../lib/http/body.ts';
+import { decodePairs } from '../../lib/wire/fastcgi-pairs.ts';
+import {
+  CONTENT_BYTES,
+  END_REQUEST,
+  FastcgiError,
+  recordHeader,
+  STDOUT,
+} from '../../lib/wire/fastcgi-records.ts';
+import { cgiHead, type Gateway } from '../shared/gateway.ts';
+import { endBody } from '../shared/gateway-body.ts';
+import { Variables } from '../shared/gateway-env.ts';
+import { headTooLarge, headTooSlow } from '../shared/http1.ts';
+import { owned } from '../shared/lending-socket.ts';
+
+/** What a turn needs of its connection. */
+export interface Line {
+  readonly socket: Socket;
+  readonly gateway: Gateway;
+  /** Pauses or resumes reading, after something that it depends on has changed. */
+  adjustFlow(): void;
+  /** The last record of the reply has been written. */
+  ended(turn: Turn): void;
+  /** The reply is broken, and gets no last record. */
+  broke(turn: Turn): void;
+}
+
+/** The content of an `END_REQUEST` for a request that is complete. */
+const COMPLETE = '\0'.repeat(8);
+
+/** One request on a connection: takes in its two streams, and puts its reply into records. */
+export class Turn implements Transport, InputSource {
+  readonly id: number;
+  /** Set once the app has been called, or the request refused. */
+  exchange: ServerExchange | undefined;
+  /** Whether `STDIN` has yet to end. */
+  receiving = true;
+  readonly #line: Line;
+  #params = '';
+  #env: Env | undefined;
+  #refusal: unknown;
+  #input: Input | undefined;
+  #received = 0;
+  #announcesClose = false;
+  #begunAt: number | undefined;
+
+  constructor(line: Line, id: number) {
+    this.#line = line;
+    this.id = id;
+  }
+
+  /** Whether reading must wait for the app. */
+  get backedUp(): boolean {
+    return this.receiving && this.#input?.full === true;
+  }
+
+  takeParams(content: Buffer): void {
+    if (this.#refusal !== undefined) return;
+    if (this.#env !== undefined) throw new FastcgiError('PARAMS goes on after its end');
+    const { gateway } = this.#line;
+    if (this.#params.length + content.length > gateway.limits.headBytes) {
+      this.#refuseHead(headTooLarge(gateway.limits));
+    } else if (content.length > 0) {
+      this.#params += content.toString('latin1');
+    } else {
+      const variables = new Variables(gateway);
+      decodePairs(this.#params, (name, value) => variables.add(name, value));
+      this.#params = '';
+      this.#env = variables.begin();
+      this.#announcesClose = variables.closesUnannounced;
+      try {
+        variables.complete(this.#env, false);
+      } catch (error) {
+        this.#refusal = error;
+      }
+    }
+  }
+
+  takeStdin(content: Buffer): void {
+    const env = this.#env;
+    if (env === undefined) throw new FastcgiError('STDIN comes before the end of PARAMS');
+    if (!this.receiving) throw new FastcgiError('STDIN goes on after its end');
+    if (content.length > 0) {
+      this.#received += content.length;
+      const input = this.#openInput(env);
+      if (this.#received > Number(env.CONTENT_LENGTH)) endBody(env, input, this.#received);
+      else input.push(owned(content));
+      return;
+    }
+    this.receiving = false;
+    if (this.#input !== undefined || env.CONTENT_LENGTH !== undefined) {
+      endBody(env, this.#openInput(env), this.#received);
+    }
+    this.start();
+  }
+
+  /**
+   * Calls the app if the parameters are in. This waits for the end of a read, so that a small body
+   * is whole when the app runs, and a request without one needs no input of its own.
+   */
+  start(): void {
+    const env = this.#env;
+    if (env === undefined || this.exchange !== undefined) return;
+    if (this.receiving) this.#openInput(env);
+    this.exchange = new ServerExchange(this.#line.gateway, this, env);
+    if (this.#refusal === undefined) this.exchange.run();
+    else this.exchange.refuse(this.#refusal);
+  }
+
+  checkTime(now: number): void {
+    const { limits } = this.#line.gateway;
+    this.#begunAt ??= now;
+    if (this.exchange !== undefined) {
+      this.exchange.checkTime(now);
+    } else if (now - this.#begunAt >= limits.headTimeout) {
+      this.#refuseHead(headTooSlow(limits));
+      this.start();
+    }
+  }
+
+  pull(): void {
+    this.#line.adjustFlow();
+  }
+
+  writeReply(head: ReplyHead, body: Chunk): void {
+    const { socket } = this.#line;
+    const text = this.#headText(head);
+    const length = text.length + body.length;
+    // As many bytes as characters: the body is ASCII, and can be copied without encoding.
+    const ascii = typeof body === 'string' && (body.length === head.length || body === '');
+    if (ascii && length <= CONTENT_BYTES) {
+      socket.write(recordHeader(STDOUT, this.id, length) + text + body + this.#last(), 'latin1');
+    } else {
+      socket.cork();
+      this.#writeStdout(Buffer.from(text, 'latin1'));
+      this.#writeStdout(toBytes(body));
+      socket.write(this.#last(), 'latin1');
+      socket.uncork();
+    }
+    this.#line.ended(this);
+  }
+
+  writeHead(head: ReplyHead): void {
+    this.#writeStdout(Buffer.from(this.#headText(head), 'latin1'));
+    this.#line.adjustFlow();
+  }
+
+  writeChunk(chunk: Uint8Array): boolean {
+    this.#writeStdout(chunk);
+    return flush(this.#line.socket, () => this.exchange?.drained());
+  }
+
+  writeEnd(): void {
+    this.#line.socket.write(this.#last(), 'latin1');
+    this.#line.ended(this);
+  }
+
+  cut(): void {
+    this.#line.broke(this);
+  }
+
+  #headText(head: ReplyHead): string {
+    const unread = this.#received < Number(this.#env?.CONTENT_LENGTH ?? 0);
+    return cgiHead(head, unread && this.#announcesClose);
+  }
+
+  #writeStdout(bytes: Uint8Array): void {
+    const { socket } = this.#line;
+    socket.cork();
+    for (let at = 0; at < bytes.length; at += CONTENT_BYTES) {
+      const content = bytes.subarray(at, at + CONTENT_BYTES);
+      socket.write(recordHeader(STDOUT, this.id, content.length), 'latin1');
+      socket.write(content);
+    }
+    socket.uncork();
+  }
+
+  /** The records that end the reply and the request. */
+  #last(): string {
+    return recordHeader(STDOUT, this.id, 0) + recordHeader(END_REQUEST, this.id, 8) + COMPLETE;
+  }
+
+  #openInput(env: Env): Input {
+    if (this.#input === undefined) {
+      this.#input = new Input(this, this.#line.gateway.limits.bodyBytes);
+      env.input = this.#input;
+    }
+    return this.#input;
+  }
+
+  #refuseHead(error: Error): void {
+    this.#params = '';
+    this.#env = new Variables(this.#line.gateway).begin();
+    this.#refusal = error;
+  }
+}
+
+/**
+ * Whether all that was written has left. If not, `later` is called when it has. A failed write calls
+ * nothing: the socket closes, and that aborts the exchange.
+ */
+export function flush(socket: Socket, later: () => void): boolean {
+  if (socket.writableLength === 0 && socket.writable) return true;
+  socket.write('', (error) => error || socket.destroyed || later());
+  return false;
+}

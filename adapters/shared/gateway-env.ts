@@ -1,0 +1,185 @@
+import type { Env } from '../../lib/contract/env.ts';
+import { TOKEN } from '../../lib/contract/syntax.ts';
+import { createEnv, locate, setAuthority } from '../../lib/exchange/env.ts';
+import { addField, type FieldKey } from '../../lib/exchange/fields.ts';
+import { bodyTooLarge } from '../../lib/exchange/input.ts';
+import { HttpError } from '../../lib/http/http-error.ts';
+import type { Gateway } from './gateway.ts';
+import { chooseQuery, encode, placeApp } from './gateway-path.ts';
+import { headTooLarge, targetTooLong, tooManyFields } from './http1.ts';
+
+const PROTOCOL = /^HTTP\/\d(?:\.\d)?$/;
+const HEADER_KEY = /^HTTP_[!#$%&'*+.^_`|~\dA-Z]+$/;
+const REDIRECTED_AUTHORIZATION = /^(?:REDIRECT_)+HTTP_AUTHORIZATION$/;
+
+/** Gathers what a web server says about one request, and makes of it the env that `builtin` would. */
+export class Variables {
+  readonly #gateway: Gateway;
+  /** The last of a repeat wins, which is how a server's config overrides a stock value. */
+  readonly #values = new Map<string, string>();
+  /** Keys and values by turns. nginx before 1.23 passes a repeated header line by line. */
+  readonly #headers: string[] = [];
+
+  constructor(gateway: Gateway) {
+    this.#gateway = gateway;
+  }
+
+  /** Both are text of one character a byte. */
+  add(name: string, value: string): void {
+    if (!name.startsWith('HTTP_')) {
+      const redirected = name.length > 26 && value !== '' && REDIRECTED_AUTHORIZATION.test(name);
+      this.#values.set(redirected ? 'REDIRECT_HTTP_AUTHORIZATION' : name, value);
+    } else if (name === 'HTTP_HOST' || name === 'HTTP_CONTENT_TYPE') {
+      this.#values.set(name, value);
+    } else if (name === 'HTTP_CONTENT_LENGTH' || name === 'HTTP_TRANSFER_ENCODING') {
+      this.#values.set(name, value);
+    } else if (HEADER_KEY.test(name)) {
+      this.#headers.push(name, value);
+    }
+  }
+
+  /** Whether the server says that a body follows without saying how long it is. */
+  get chunked(): boolean {
+    return this.#values.has('HTTP_TRANSFER_ENCODING');
+  }
+
+  /** lighttpd hangs up on a client that is answered while still sending, and warns it only if told to. */
+  get closesUnannounced(): boolean {
+    return this.#get('SERVER_SOFTWARE').startsWith('lighttpd');
+  }
+
+  /** An env that is good enough to refuse the request with. */
+  begin(): Env {
+    const values = this.#values;
+    const secure =
+      /^(?:on|1)$/i.test(this.#get('HTTPS')) || this.#get('REQUEST_SCHEME') === 'https';
+    const protocol = this.#get('SERVER_PROTOCOL');
+    const peer = {
+      scheme: secure ? 'https' : 'http',
+      remoteAddress: remoteAddress(this.#get('REMOTE_ADDR')),
+      localName: 'localhost',
+      localPort: secure ? '443' : '80',
+      errors: this.#gateway.errors,
+    } as const;
+    return createEnv(
+      peer,
+      this.#get('REQUEST_METHOD'),
+      values.get('REQUEST_URI') || this.#rebuildTarget(),
+      PROTOCOL.test(protocol) ? protocol.replace(/([23])\.0$/, '$1') : 'HTTP/1.0',
+    );
+  }
+
+  /** Fills in the rest of what `begin()` gave, or throws the refusal. */
+  complete(env: Env, runsProgram: boolean): void {
+    const { limits, mount, variables } = this.#gateway;
+    if (!TOKEN.test(env.REQUEST_METHOD)) {
+      throw new HttpError(400, 'The web server passed no valid REQUEST_METHOD');
+    }
+    if (env.REQUEST_URI.length > limits.targetBytes) throw targetTooLong(limits);
+    this.#addHeaders(env);
+    this.#addContent(env);
+    locate(env);
+    this.#settleHost(env);
+    const script = this.#get('SCRIPT_NAME');
+    const info = this.#get('PATH_INFO');
+    // A common nginx config passes the whole path in both.
+    const twice = script === info && this.#get('DOCUMENT_URI') === info;
+    const isProgram = info === '' && this.#namesProgram(runsProgram);
+    placeApp(env, { script: twice ? '' : script, info, isProgram }, mount);
+    env.QUERY_STRING = chooseQuery(env.QUERY_STRING, this.#values.get('QUERY_STRING'));
+    // nginx passes the name from any Authorization header unchecked, but never an AUTH_TYPE.
+    if (this.#get('AUTH_TYPE') !== '') this.#copy(env, ['AUTH_TYPE', 'REMOTE_USER']);
+    this.#copy(env, variables);
+  }
+
+  #addHeaders(env: Env): void {
+    const { limits } = this.#gateway;
+    const headers = this.#headers;
+    const host = this.#get('HTTP_HOST');
+    const type = this.#get('CONTENT_TYPE') || this.#get('HTTP_CONTENT_TYPE');
+    if (host !== '') headers.push('HTTP_HOST', host);
+    if (type !== '') headers.push('CONTENT_TYPE', type);
+    if (headers.length / 2 > limits.headerFields) throw tooManyFields(limits);
+    let bytes = env.REQUEST_URI.length;
+    for (let at = 0; at < headers.length; at += 2) {
+      const key = headers[at] as FieldKey;
+      const value = headers[at + 1] as string;
+      if (/[\r\n\0]/.test(value)) throw new HttpError(400, 'A header holds a CR, LF or NUL');
+      bytes += key.length + value.length;
+      addField(env, key, value);
+    }
+    if (bytes > limits.headBytes) throw headTooLarge(limits);
+    if (env.HTTP_AUTHORIZATION) return;
+    // Apache hides this header. The rewrite rule that gets around that renames it, or sets it empty.
+    const authorization = this.#get('REDIRECT_HTTP_AUTHORIZATION');
+    if (authorization !== '') env.HTTP_AUTHORIZATION = authorization;
+    else if (env.HTTP_AUTHORIZATION === '') delete env.HTTP_AUTHORIZATION;
+  }
+
+  #addContent(env: Env): void {
+    const sent = this.#get('HTTP_CONTENT_LENGTH');
+    const length = this.#get('CONTENT_LENGTH') || sent;
+    if (length === '') {
+      if (this.chunked) env.HTTP_TRANSFER_ENCODING = 'chunked';
+      return;
+    }
+    if (!/^\d+$/.test(length)) throw new HttpError(400, 'Content-Length must be one whole number');
+    const { bodyBytes } = this.#gateway.limits;
+    if (Number(length) > bodyBytes) throw bodyTooLarge(bodyBytes);
+    // lighttpd gives every request a length.
+    const madeUp = length === '0' && sent === '' && /^(?:GET|HEAD)$/.test(env.REQUEST_METHOD);
+    if (!madeUp) env.CONTENT_LENGTH = length;
+  }
+
+  #settleHost(env: Env): void {
+    const port = this.#get('SERVER_PORT');
+    const host = env.HTTP_HOST;
+    if (host === undefined) {
+      const name = this.#get('SERVER_NAME');
+      const bracketed = /^[\da-f]*:[\da-f.]*:[\da-f:.]*$/i.test(name) ? `[${name}]` : name;
+      // nginx passes its server_name as written, which may be empty or a pattern.
+      const usable = /^(?:[\w.-]+|\[[\da-f:.]+\])$/i.test(bracketed) ? bracketed : 'localhost';
+      setAuthority(env, `${usable}:${port}`);
+    } else if (port !== env.SERVER_PORT && port !== '' && this.#isNginx && !/:\d*$/.test(host)) {
+      // Debian's fastcgi_params cuts the port off the Host header.
+      env.HTTP_HOST = `${host}:${port}`;
+      setAuthority(env, env.HTTP_HOST);
+    }
+  }
+
+  /** Whether `SCRIPT_NAME` led the server to a file, rather than being the path under another name. */
+  #namesProgram(runsProgram: boolean): boolean {
+    const file = this.#get('SCRIPT_FILENAME');
+    if (file === '' || file.startsWith('proxy:') || this.#isNginx) return false;
+    return runsProgram || this.#get('SERVER_SOFTWARE').startsWith('Apache');
+  }
+
+  get #isNginx(): boolean {
+    return this.#get('SERVER_SOFTWARE').startsWith('nginx');
+  }
+
+  /** `REQUEST_URI` is a custom that RFC 3875 does not ask for. */
+  #rebuildTarget(): string {
+    const query = chooseQuery('', this.#get('QUERY_STRING'));
+    return encode(this.#get('SCRIPT_NAME') + this.#get('PATH_INFO')) + (query && `?${query}`);
+  }
+
+  #copy(env: Env, names: readonly string[]): void {
+    for (const name of names) {
+      const value = this.#get(name);
+      if (value !== '' && !(name in env)) Reflect.set(env, name, value);
+    }
+  }
+
+  /** RFC 3875 §4.1: an empty variable and a missing one are the same. */
+  #get(name: string): string {
+    return this.#values.get(name) ?? '';
+  }
+}
+
+function remoteAddress(given: string): string {
+  // An unknown client must not pass for a local one.
+  if (given === '') return '0.0.0.0';
+  if (given.startsWith('unix:') || given.startsWith('/')) return '127.0.0.1';
+  return given.startsWith('::ffff:') && given.includes('.') ? given.slice(7) : given;
+}

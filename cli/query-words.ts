@@ -1,0 +1,31 @@
+import { isCgiProcess } from '../adapters/cgi/process.ts';
+
+/**
+ * The arguments that the operator wrote. For a query with no `=`, a web server may append its words to
+ * a CGI program's arguments (RFC 3875 §4.4), so that `?--mount+/x` would pose as a flag.
+ */
+export function withoutQueryWords(args: readonly string[]): readonly string[] {
+  const query = process.env.QUERY_STRING ?? '';
+  if (!isCgiProcess() || query === '' || query.includes('=')) return args;
+  const words = outlines(query.split('+').map(decodeWord));
+  const first = args.findIndex((_, at) => {
+    // With `?cgi` and a server that appends nothing, the last word of `-s cgi` is still ours.
+    if (at === 0 || /^(?:-s|--server|--mount)$/.test(args[at - 1] ?? '')) return false;
+    // A server may cut a long list short.
+    return outlines(args.slice(at)).every((word, index) => word === words[index]);
+  });
+  // A query that repeats the operator's own `-s cgi` must not turn this into a listening server.
+  return first === -1 ? args : [...args.slice(0, first), '--server=cgi'];
+}
+
+function decodeWord(word: string): string {
+  const [beforeNul = ''] = word.split('%00');
+  return beforeNul.replace(/%[\da-f]{2}/gi, (escaped) =>
+    String.fromCharCode(Number.parseInt(escaped.slice(1), 16)),
+  );
+}
+
+/** What survives a server's escaping for the shell, and Node's decoding of the arguments. */
+function outlines(words: readonly string[]): string[] {
+  return words.map((word) => word.replace(/[^!-[\]-~]/g, '')).filter((word) => word !== '');
+}
