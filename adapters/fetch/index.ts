@@ -1,7 +1,7 @@
 import type { AdapterOptions } from '../../lib/contract/adapter.ts';
 import type { AppLike } from '../../lib/contract/app.ts';
 import { Service } from '../../lib/exchange/service.ts';
-import { Watch } from '../node/host.ts';
+import { Watch } from '../shared/watch.ts';
 import { FetchTransport } from './transport.ts';
 
 /** `info` is the runtime's second argument: Bun's server, or Deno's connection info. */

@@ -3,14 +3,6 @@ import { Input, type InputSource } from '../../lib/exchange/input.ts';
 /** How long the rest of a body that the app has given up on is read and dropped. */
 const LINGER_TIME = 30_000;
 
-/** Deno's `node:stream/consumers` takes an iterable only if its iterator is one too. */
-class FetchInput extends Input {
-  override [Symbol.asyncIterator](): AsyncIterableIterator<Uint8Array> {
-    const iterator = { ...super[Symbol.asyncIterator](), [Symbol.asyncIterator]: () => iterator };
-    return iterator;
-  }
-}
-
 /** Feeds `env.input` from a `Request`, no faster than the app reads. */
 export class RequestBody implements InputSource {
   readonly input: Input;
@@ -20,7 +12,7 @@ export class RequestBody implements InputSource {
 
   /** `broke` is called when the body cannot be read to its end. */
   constructor(request: Request, limit: number, broke: () => void) {
-    this.input = new FetchInput(this, limit);
+    this.input = new Input(this, limit);
     this.#request = request;
     this.#broke = broke;
   }

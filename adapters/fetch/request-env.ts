@@ -2,7 +2,7 @@ import type { Env } from '../../lib/contract/env.ts';
 import { createEnv, locate } from '../../lib/exchange/env.ts';
 import { bodyTooLarge } from '../../lib/exchange/input.ts';
 import type { Service } from '../../lib/exchange/service.ts';
-import { addHeaders } from '../node/request-head.ts';
+import { addHeaders } from '../shared/request-head.ts';
 
 /** Bun's server has `requestIP`, and Deno's info has `remoteAddr`. */
 interface RuntimeInfo {

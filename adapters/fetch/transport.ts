@@ -5,7 +5,7 @@ import { ServerExchange } from '../../lib/exchange/server-exchange.ts';
 import type { Service } from '../../lib/exchange/service.ts';
 import type { Transport } from '../../lib/exchange/transport.ts';
 import { toBytes } from '../../lib/http/body.ts';
-import type { Watch } from '../node/host.ts';
+import type { Watch } from '../shared/watch.ts';
 import { RequestBody } from './request-body.ts';
 import { beginEnv, completeEnv } from './request-env.ts';
 

@@ -1,6 +1,5 @@
 import type { ServerResponse } from 'node:http';
 import type { Env } from '../../lib/contract/env.ts';
-import type { ServerExchange } from '../../lib/exchange/server-exchange.ts';
 import { normalizePath } from '../../lib/http/path.ts';
 
 /** What Express adds to a request that it routes to a mount point. */
@@ -8,32 +7,6 @@ export interface Routed {
   readonly url?: string | undefined;
   readonly baseUrl?: string;
   readonly originalUrl?: string;
-}
-
-/** Applies the time limits to exchanges that run in someone else's server. */
-export class Watch {
-  readonly #exchanges = new Set<ServerExchange>();
-  readonly #interval: number;
-  #timer: NodeJS.Timeout | undefined;
-
-  constructor(interval: number) {
-    this.#interval = interval;
-  }
-
-  add(exchange: ServerExchange): void {
-    this.#exchanges.add(exchange);
-    exchange.onFinished(() => this.#exchanges.delete(exchange));
-    this.#timer ??= setInterval(() => this.#sweep(), this.#interval).unref();
-  }
-
-  /** Nobody tells us when the server closes, so the timer ends once it finds nothing to do. */
-  #sweep(): void {
-    const now = performance.now();
-    for (const exchange of this.#exchanges) exchange.checkTime(now);
-    if (this.#exchanges.size > 0) return;
-    clearInterval(this.#timer);
-    this.#timer = undefined;
-  }
 }
 
 /** Adds the mount point to an env that was located by the `url` that Express had shortened. */

@@ -5,7 +5,7 @@ import type { HttpError } from '../../lib/http/http-error.ts';
 import { headTooSlow } from '../shared/http1.ts';
 import { refusalText } from '../shared/http1-head.ts';
 import type { Connection } from '../shared/listener.ts';
-import type { Watch } from './host.ts';
+import type { Watch } from '../shared/watch.ts';
 import { Http1Line, restartReading } from './http1-line.ts';
 import { maxHeaderSize, type ParseError, toRefusal } from './parse-error.ts';
 import { maskTarget, onRequestBegin, parseAgain } from './raw-target.ts';

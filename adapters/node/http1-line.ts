@@ -8,10 +8,10 @@ import { peerOf } from '../shared/address.ts';
 import { probeHalfClosed } from '../shared/half-close.ts';
 import { admit, badVersion, CHUNKED } from '../shared/http1.ts';
 import { closeLingering } from '../shared/linger.ts';
-import type { Watch } from './host.ts';
+import { addHeaders } from '../shared/request-head.ts';
+import type { Watch } from '../shared/watch.ts';
 import { applyMount } from './host.ts';
 import { Http1Transport, type Line } from './http1-transport.ts';
-import { addHeaders } from './request-head.ts';
 
 /** Reading stops while this many pipelined requests wait for their turn. */
 const READ_AHEAD_REQUESTS = 32;

@@ -2,7 +2,7 @@ import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { Service } from '../../lib/exchange/service.ts';
-import type { Watch } from './host.ts';
+import type { Watch } from '../shared/watch.ts';
 import { Http1Connection } from './http1-connection.ts';
 import { maxHeaderSize } from './parse-error.ts';
 

@@ -8,8 +8,8 @@ import { ServerExchange } from '../../lib/exchange/server-exchange.ts';
 import type { Service } from '../../lib/exchange/service.ts';
 import type { Transport } from '../../lib/exchange/transport.ts';
 import { admit, expectsContinue } from '../shared/http1.ts';
+import { addHeaders } from '../shared/request-head.ts';
 import { applyMount, bodyAlreadyRead, type Routed } from './host.ts';
-import { addHeaders } from './request-head.ts';
 import { steadyChunk } from './steady-chunk.ts';
 
 export interface Http2Request extends Routed {

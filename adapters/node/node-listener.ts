@@ -6,7 +6,7 @@ import type { AdapterOptions } from '../../lib/contract/adapter.ts';
 import type { AppLike } from '../../lib/contract/app.ts';
 import { Service } from '../../lib/exchange/service.ts';
 import { peerOf } from '../shared/address.ts';
-import { Watch } from './host.ts';
+import { Watch } from '../shared/watch.ts';
 import { Http1Line } from './http1-line.ts';
 import { Http1Server } from './http1-server.ts';
 import { Http2Transport } from './http2-transport.ts';

@@ -2,9 +2,9 @@ import type { AdapterOptions } from '../../lib/contract/adapter.ts';
 import type { AppLike } from '../../lib/contract/app.ts';
 import { Service } from '../../lib/exchange/service.ts';
 import { describe } from '../../lib/http/describe.ts';
-import { Watch } from '../node/host.ts';
 import type { ReplySink, Runner, RunnerRequest } from './kit-types.ts';
 import { SinkTransport } from './sink-transport.ts';
+import { Watch } from './watch.ts';
 
 export type { ReplySink, Runner, RunnerRequest } from './kit-types.ts';
 

@@ -9,9 +9,9 @@ import type { Service } from '../../lib/exchange/service.ts';
 import type { Transport } from '../../lib/exchange/transport.ts';
 import { toBytes } from '../../lib/http/body.ts';
 import { HttpError, isHttpError } from '../../lib/http/http-error.ts';
-import { addHeaders } from '../node/request-head.ts';
 import { admit, wantsUpgrade } from './http1.ts';
 import type { ReplySink, RunnerRequest } from './kit-types.ts';
+import { addHeaders } from './request-head.ts';
 
 /** One request of an outside adapter: joins its body and its sink to an exchange. */
 export class SinkTransport implements Transport, InputSource {

@@ -7,8 +7,16 @@ const DONE: IteratorReturnResult<undefined> = Object.freeze({ done: true, value:
 
 /** The input of every request that has no body. */
 export const NO_INPUT: AsyncIterable<Uint8Array> = Object.freeze({
-  [Symbol.asyncIterator]: () => ({ next: () => Promise.resolve(DONE) }),
+  [Symbol.asyncIterator]: () => iteratorOf(() => Promise.resolve(DONE)),
 });
+
+/** Iterable itself, which Deno's `node:stream/consumers` counts on. */
+function iteratorOf(
+  next: () => Promise<IteratorResult<Uint8Array>>,
+): AsyncIterableIterator<Uint8Array> {
+  const iterator = { next, [Symbol.asyncIterator]: () => iterator };
+  return iterator;
+}
 
 export function bodyTooLarge(limit: number): HttpError {
   return limitError(413, `Request body is larger than ${limit} bytes`, 'bodyBytes');
@@ -109,7 +117,7 @@ export class Input implements AsyncIterable<Uint8Array> {
       );
     }
     this.#opened = true;
-    return { next: () => this.#next() };
+    return iteratorOf(() => this.#next());
   }
 
   #next(): Promise<IteratorResult<Uint8Array>> {

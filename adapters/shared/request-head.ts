@@ -1,7 +1,7 @@
 import type { Env } from '../../lib/contract/env.ts';
 import { addField, type FieldKey, fieldKey, isFieldKept } from '../../lib/exchange/fields.ts';
 import type { Service } from '../../lib/exchange/service.ts';
-import { headTooLarge, targetTooLong, tooManyFields } from '../shared/http1.ts';
+import { headTooLarge, targetTooLong, tooManyFields } from './http1.ts';
 
 /** The two spaces and `HTTP/1.1` of the request line, its CRLF, and the CRLF that ends the head. */
 const FRAME_BYTES = 14;
