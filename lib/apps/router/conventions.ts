@@ -1,0 +1,125 @@
+import { describe } from '../../http/describe.ts';
+import { Pattern } from './pattern/pattern.ts';
+import type { Routable } from './routable.ts';
+import { checkOptions } from './route-arguments.ts';
+import type { RouteSpec } from './route-table.ts';
+import type { Fitting, OneOrMore } from './route-types.ts';
+
+export interface ControllersOptions<Use = OneOrMore<Fitting<{}>>> {
+  /** Whether a path may end in `.json` or the like, which gives `params.format`. Default: false. */
+  format?: boolean;
+  /** Middleware around every action, outermost first. Default: none. */
+  use?: Use;
+}
+
+export interface ResourcesOptions<Use = OneOrMore<Fitting<{}>>> extends ControllersOptions<Use> {
+  /** What the routes' names start with. Default: the fixed segments, joined by dots. */
+  name?: string;
+  /** The param that names one member. Default: `id`. */
+  param?: string;
+  /** The actions to route. Default: all that the controller has. */
+  only?: readonly RestAction[];
+  /** The actions to leave out. Default: none. */
+  except?: readonly RestAction[];
+}
+
+export interface Action {
+  readonly controller: Routable<never>;
+  readonly action: string;
+}
+
+/** `new` comes before `show`, which would take it for an id. */
+const REST = [
+  ['index', 'GET', ''],
+  ['create', 'POST', ''],
+  ['new', 'GET', '/new'],
+  ['edit', 'GET', '/:id/edit'],
+  ['show', 'GET', '/:id'],
+  ['update', ['PUT', 'PATCH'], '/:id'],
+  ['destroy', 'DELETE', '/:id'],
+] as const;
+
+type RestAction = (typeof REST)[number][0];
+
+/** Not any method, so that an OPTIONS or a TRACE never runs an action. */
+const ACTION_METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'];
+const FORMAT = '{.:format}?';
+
+export function resourceRoutes(
+  path: string,
+  controller: Routable<never>,
+  options: ResourcesOptions<unknown>,
+): RouteSpec<Action>[] {
+  const taker = `resources('${path}')`;
+  checkOptions(options, ['name', 'param', 'only', 'except', 'format', 'use'], taker);
+  const { name = nameOf(new Pattern(path)), param = 'id', only, except = [], format } = options;
+  if (!/^[A-Za-z_]\w*$/.test(param)) {
+    throw new TypeError(`param of ${taker} must be a name such as 'slug', but is "${param}"`);
+  }
+  const declared = actionsOf(controller, taker);
+  const all: readonly string[] = REST.map(([action]) => action);
+  const present = all.filter((action) => declared.includes(action));
+  checkActions(only ?? [], present, `only of ${taker}`);
+  checkActions(except, all, `except of ${taker}`);
+  const rows = REST.filter(([a]) => (only ?? present).includes(a) && !except.includes(a));
+  if (rows.length === 0) {
+    throw new TypeError(`${taker} has nothing to route (declare one of ${all.join(', ')})`);
+  }
+  return rows.map(([action, method, ending]) => ({
+    method,
+    pattern:
+      (path.replace(/\/$/, '') + ending.replace(':id', `:${param}`) || '/') +
+      (format ? FORMAT : ''),
+    name: name === '' ? action : `${name}.${action}`,
+    target: { controller, action },
+  }));
+}
+
+/** `/:controller/:action?/:id?`, spelled out, so that no URL is ever used to look up a member. */
+export function conventionalRoutes(
+  table: Readonly<Record<string, Routable<never>>>,
+  options: ControllersOptions<unknown>,
+): RouteSpec<Action>[] {
+  checkOptions(options, ['format', 'use'], 'controllers()');
+  if (describe(table) !== 'an object') {
+    const wanted = 'a table such as { posts: Posts }';
+    throw new TypeError(`controllers() needs ${wanted}, but got ${describe(table)}`);
+  }
+  return Object.entries(table).flatMap(([key, controller]) =>
+    actionsOf(controller, `controllers({ ${key} })`).flatMap((action) => {
+      const route = (pattern: string, name?: string) => ({
+        method: ACTION_METHODS,
+        pattern: pattern + (options.format ? FORMAT : ''),
+        name,
+        defaults: { controller: key, action },
+        target: { controller, action },
+      });
+      const [base, name] = [`/${literal(key)}`, `${key}/${action}`];
+      const full = `${base}/${literal(action)}/:id?`;
+      return action === 'index' ? [route(base, name), route(full)] : [route(full, name)];
+    }),
+  );
+}
+
+function actionsOf(controller: Routable<never>, taker: string): readonly string[] {
+  if (typeof controller?.actionNames === 'function' && typeof controller.app === 'function') {
+    return controller.actionNames();
+  }
+  const wanted = 'a controller class, with static actionNames() and app(action)';
+  throw new TypeError(`${taker} needs ${wanted}, but got ${describe(controller)}`);
+}
+
+function checkActions(given: readonly string[], known: readonly string[], taker: string): void {
+  if (Array.isArray(given) && given.every((action) => known.includes(action))) return;
+  const got = JSON.stringify(given);
+  throw new TypeError(`${taker} takes a list from ${known.join(', ')}, but got ${got}`);
+}
+
+function nameOf({ parts }: Pattern): string {
+  const fixed = parts.filter((part) => !part.group && !part.modifier);
+  return fixed.flatMap((part) => part.prefix.split('/').filter(Boolean)).join('.');
+}
+
+function literal(text: string): string {
+  return text.replace(/[\\:()*+?{}]/g, '\\$&');
+}

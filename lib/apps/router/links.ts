@@ -1,0 +1,62 @@
+import type { Dispatcher, Target } from './dispatcher.ts';
+import { baseOf, type RoutedEnv } from './mounting.ts';
+import { fill, type Values } from './pattern/fill.ts';
+import { type Route, unknownName } from './route-table.ts';
+import type { RouteInfo } from './route-types.ts';
+
+type Trail = readonly Route<Target>[];
+
+/** The path to a named route of `router`, or of one mounted in it. With `env`, from the site's root. */
+export function linkTo(router: Dispatcher, name: string, values: Values, env?: RoutedEnv): string {
+  const down = trailTo(router, name);
+  if (down === undefined) {
+    throw unknownName(name, [...new Set(listRoutes(router).flatMap((route) => route.name ?? []))]);
+  }
+  const [base, up] = (env && trailFrom(router, env)) ?? [env?.SCRIPT_NAME ?? '', []];
+  const mounts = [...up, ...down.slice(0, -1)];
+  const { pattern, defaults } = down.at(-1) as Route<Target>;
+  const prefixes = mounts.map((mount) => {
+    const taken = mount.pattern.names.map((key) => [key, values?.[key] ?? env?.params?.[key]]);
+    return fill(mount.pattern, Object.fromEntries(taken), mount.defaults);
+  });
+  const spent = mounts
+    .flatMap((m) => m.pattern.names)
+    .filter((key) => !pattern.names.includes(key));
+  const rest =
+    spent.length === 0
+      ? values
+      : Object.fromEntries(Object.entries(values).filter(([key]) => !spent.includes(key)));
+  return base + prefixes.join('') + fill(pattern, rest, defaults);
+}
+
+/** The mounts that lead down to a name, and last its route. */
+function trailTo(router: Dispatcher, name: string): Trail | undefined {
+  const own = router.table.named(name);
+  if (own !== undefined) return [own];
+  for (const route of router.table.routes) {
+    const inner = route.target.mount?.inner;
+    const trail = inner && trailTo(inner, name);
+    if (trail) return [route, ...trail];
+  }
+  return undefined;
+}
+
+/** The `SCRIPT_NAME` of the nearest router that the request has met, and the mounts from there. */
+function trailFrom(router: Dispatcher, env: RoutedEnv): [string, Trail] | undefined {
+  const base = baseOf(env, router);
+  if (base !== undefined) return [base, []];
+  for (const { outer, route } of router.parents) {
+    const above = trailFrom(outer, env);
+    if (above) return [above[0], [...above[1], route]];
+  }
+  return undefined;
+}
+
+export function listRoutes(router: Dispatcher, above = ''): RouteInfo[] {
+  return router.table.routes.flatMap(({ methods = ['*'], pattern, name, target }) => {
+    const { mount, label } = target;
+    if (mount?.inner) return listRoutes(mount.inner, above + mount.prefix);
+    const whole = above + (mount ? `${mount.prefix}/*` : pattern.text);
+    return methods.map((method) => ({ method, pattern: whole, name, target: label }));
+  });
+}

@@ -1,0 +1,122 @@
+import { encodePath, pathKey } from '../../../http/path.ts';
+import { canHoldSlash, parseExpression } from './expression.ts';
+
+/** What `:name` and `*` match. */
+export const SEGMENT = '[^\\/]+?';
+export const ANYTHING = '.*';
+
+export interface Group {
+  /** A group with no name has its number. */
+  readonly name: string;
+  readonly source: string;
+  readonly holdsSlash: boolean;
+}
+
+/** Fixed text, or a group between two texts. Texts are spelled as `pathKey` spells a path. */
+export interface Part {
+  readonly prefix: string;
+  readonly group: Group | undefined;
+  readonly suffix: string;
+  readonly modifier: '' | '?' | '*' | '+';
+}
+
+const NAME = /^:([$_\p{ID_Start}](?:[$\p{ID_Continue}]|\u200C|\u200D)*)/u;
+const ASCII_NAME = /^:([$A-Z_a-z][$\w]*)(?![$\w\x80-\uffff])/;
+const TEXT = /^(?:\\.|[^\\:(*+?{}])*/s;
+
+/**
+ * Parses a URLPattern pathname (https://urlpattern.spec.whatwg.org/#parsing-patterns). The polyfill
+ * keeps its parts private, and the route tree needs them; a property test holds the two together.
+ */
+export function parsePattern(pattern: string): Part[] {
+  const parts: Part[] = [];
+  let rest = pattern;
+  let pending = '';
+  let unnamed = 0;
+
+  function take(token: RegExp): string {
+    const found = token.exec(rest)?.[0] ?? '';
+    rest = rest.slice(found.length);
+    return found;
+  }
+
+  function takeGroup(): Group | undefined {
+    const name = rest[0] === ':' ? (take(ASCII_NAME) || take(NAME)).slice(1) : undefined;
+    if (name === '') throw new TypeError('a : has no name after it (write \\: for a colon)');
+    if (name === '__proto__' || parts.some((part) => name && part.group?.name === name)) {
+      throw new TypeError(`the name :${name} is taken (choose another)`);
+    }
+    if (rest[0] === '(') {
+      const source = rest.slice(1, closingParenthesis(rest));
+      rest = rest.slice(source.length + 2);
+      const holdsSlash = canHoldSlash(parseExpression(new RegExp(source, 'u').source));
+      return { name: name ?? String(unnamed++), source, holdsSlash };
+    }
+    if (name !== undefined) return { name, source: SEGMENT, holdsSlash: false };
+    if (take(/^\*/)) return { name: String(unnamed++), source: ANYTHING, holdsSlash: true };
+    return undefined;
+  }
+
+  function flush(): void {
+    if (pending) parts.push({ prefix: spell(pending), group: undefined, suffix: '', modifier: '' });
+    pending = '';
+  }
+
+  function add(prefix: string, group: Group | undefined, suffix: string): void {
+    const modifier = take(/^[?*+]/) as Part['modifier'];
+    if (group === undefined && (modifier === '' || prefix === '')) {
+      pending += prefix;
+      return;
+    }
+    flush();
+    parts.push({ prefix: spell(prefix), group, suffix: spell(suffix), modifier });
+  }
+
+  while (rest !== '') {
+    const text = take(TEXT);
+    const group = takeGroup();
+    // A group takes the slash before it along, so that `/a/:b?` matches `/a`.
+    const slash = group !== undefined && /(?<!\\)(?:\\\\)*\/$/.test(text);
+    pending += unescapeText(slash ? text.slice(0, -1) : text);
+    if (group !== undefined) {
+      add(slash ? '/' : '', group, '');
+    } else if (take(/^\{/)) {
+      const [prefix, inner, suffix] = [take(TEXT), takeGroup(), take(TEXT)];
+      if (!take(/^\}/)) throw new TypeError('a { needs its }, with at most one group between them');
+      add(unescapeText(prefix), inner, unescapeText(suffix));
+    } else if (rest !== '') {
+      const hint = rest[0] === '?' ? 'write {text}? for optional text; a query is not matched' : '';
+      throw new TypeError(`a ${rest[0]} is out of place (${hint || `write \\${rest[0]}`})`);
+    }
+  }
+  flush();
+  return parts;
+}
+
+function closingParenthesis(text: string): number {
+  if (/^\([?)]/.test(text)) throw new TypeError('a regular expression is empty or starts with ?');
+  for (let at = 1, depth = 1; at < text.length; at++) {
+    if (text.charCodeAt(at) > 0x7f) {
+      throw new TypeError('a regular expression sees the encoded path (write é as %C3%A9)');
+    }
+    if (text[at] === '\\') at++;
+    else if (text[at] === ')' && --depth === 0) return at;
+    else if (text[at] === '(') {
+      if (text[at + 1] !== '?') throw new TypeError('a group holds a capturing group (write (?:)');
+      depth++;
+    }
+  }
+  throw new TypeError('a ( is never closed (write \\( for a parenthesis)');
+}
+
+function unescapeText(text: string): string {
+  return text.replace(/\\(.)/gs, '$1');
+}
+
+function spell(text: string): string {
+  // URLPattern drops these, which would quietly turn `/.:name` into `/:name`.
+  if (/\/(?:\.|%2e){1,2}(?:\/|$)/i.test(text)) {
+    throw new TypeError('no path has a . or .. segment (write /(\\.):name for a leading dot)');
+  }
+  return pathKey(encodePath(`/-${text}`)).slice(2);
+}

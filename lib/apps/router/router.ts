@@ -1,0 +1,165 @@
+import type { App } from '../../contract/app.ts';
+import type { Env } from '../../contract/env.ts';
+import type { Reply } from '../../contract/reply.ts';
+import { describe } from '../../http/describe.ts';
+import {
+  type Action,
+  type ControllersOptions,
+  conventionalRoutes,
+  type ResourcesOptions,
+  resourceRoutes,
+} from './conventions.ts';
+import { Dispatcher } from './dispatcher.ts';
+import { linkTo, listRoutes } from './links.ts';
+import { depthOf } from './mounting.ts';
+import type { Values } from './pattern/fill.ts';
+import { Pattern } from './pattern/pattern.ts';
+import type { Routable } from './routable.ts';
+import { labelOf, readArguments, wrap } from './route-arguments.ts';
+import type { RouteSpec } from './route-table.ts';
+import type {
+  Added,
+  AddRoute,
+  InOrder,
+  OneOrMore,
+  RouteInfo,
+  SomeMiddleware,
+} from './route-types.ts';
+
+type WithParams<Needs> = Needs & { params: Record<string, string> };
+type Checked<Needs, Use> = NoInfer<
+  InOrder<WithParams<Needs>, Use extends readonly unknown[] ? Use : [Use]>
+>;
+
+/**
+ * Sends a request to the first route that matches its method and path. Patterns are URLPattern
+ * pathnames. Below middleware, name what it adds: `new Router<{ user: User }>()`.
+ *
+ * @example new Router().get('/users/:id', (env) => json({ id: env.params.id }))
+ */
+export class Router<Needs = {}> implements App<Needs> {
+  readonly #dispatcher = new Dispatcher();
+
+  /** Adds a route for GET, which also answers HEAD unless a `head` route does. */
+  readonly get: AddRoute<Needs, this> = this.#verb('GET');
+  readonly head: AddRoute<Needs, this> = this.#verb('HEAD');
+  readonly post: AddRoute<Needs, this> = this.#verb('POST');
+  readonly put: AddRoute<Needs, this> = this.#verb('PUT');
+  readonly patch: AddRoute<Needs, this> = this.#verb('PATCH');
+  readonly delete: AddRoute<Needs, this> = this.#verb('DELETE');
+  /** Adds a route in place of the automatic answer to OPTIONS. */
+  readonly options: AddRoute<Needs, this> = this.#verb('OPTIONS');
+  /** Adds a route for any method. */
+  readonly all: AddRoute<Needs, this> = this.#verb(undefined);
+
+  /**
+   * Adds a route for the methods given.
+   *
+   * @example router.on(['PUT', 'PURGE'], '/cache/:key', handler)
+   */
+  readonly on: AddRoute<Needs, this, [method: OneOrMore<string>]> = (...given: unknown[]) =>
+    this.#add('on', (given[0] ?? []) as string, given.slice(1));
+
+  /**
+   * Sends a prefix and all below it to an app, and moves the prefix to `SCRIPT_NAME`. A mounted
+   * router leaves the requests that it has no route for to later routes.
+   *
+   * @example router.mount('/users/:userId/posts', { use: auth }, posts)
+   */
+  readonly mount: AddRoute<Needs, this, [], 'use' | 'defaults'> = (...given: unknown[]) =>
+    this.#mount(given[0] as string, given.slice(1));
+
+  /**
+   * Routes those of `index`, `new`, `create`, `show`, `edit`, `update` and `destroy` that a
+   * controller has, with names such as `posts.show`.
+   *
+   * @example router.resources('/posts', Posts, { except: ['destroy'] })
+   */
+  resources<const Use extends OneOrMore<SomeMiddleware> = []>(
+    path: string,
+    controller: Routable<NoInfer<WithParams<Needs> & Added<Use>>>,
+    options?: ResourcesOptions<Use> & Checked<Needs, Use>,
+  ): this {
+    return this.#addActions(resourceRoutes(path, controller, options ?? {}), options?.use);
+  }
+
+  /**
+   * Routes `/:controller/:action?/:id?` over a table of controllers, with `index` as the default
+   * action, and with names such as `posts/show`.
+   *
+   * @example router.controllers({ posts: Posts, users: Users })
+   */
+  controllers<const Use extends OneOrMore<SomeMiddleware> = []>(
+    table: Readonly<Record<string, Routable<NoInfer<WithParams<Needs> & Added<Use>>>>>,
+    options?: ControllersOptions<Use> & Checked<Needs, Use>,
+  ): this {
+    return this.#addActions(conventionalRoutes(table, options ?? {}), options?.use);
+  }
+
+  /**
+   * The path to a named route, here or in a mounted router. Values are escaped, and those that the
+   * pattern has no place for become the query. Given `env`, the path includes the mount point.
+   *
+   * @example router.pathTo(env, 'user', { id: 7, tab: 'posts' }) // '/api/users/7?tab=posts'
+   */
+  pathTo(env: Env, name: string, values?: object): string;
+  pathTo(name: string, values?: object): string;
+  pathTo(first: Env | string, second?: string | object, third?: object): string {
+    const [env, name, values = {}] =
+      typeof first === 'string' ? [undefined, first, second] : [first, second, third];
+    if (typeof name !== 'string' || (env !== undefined && typeof env?.SCRIPT_NAME !== 'string')) {
+      const forms = '(name, values) or (env, name, values)';
+      throw new TypeError(
+        `pathTo() takes ${forms}, but got ${describe(first)} and ${describe(second)}`,
+      );
+    }
+    return linkTo(this.#dispatcher, name, values as Values, env);
+  }
+
+  /** Every route in the order they are tried, with those of mounted routers. */
+  routes(): RouteInfo[] {
+    return listRoutes(this.#dispatcher);
+  }
+
+  call(env: Env & Needs): Reply | Promise<Reply> {
+    return this.#dispatcher.call(env);
+  }
+
+  #verb(method: string | undefined): (...given: unknown[]) => this {
+    return (...given) => this.#add(method?.toLowerCase() ?? 'all', method, given);
+  }
+
+  #add(verb: string, method: OneOrMore<string> | undefined, [path, ...rest]: unknown[]): this {
+    const taker = `${verb}(${typeof path === 'string' ? `'${path}'` : ''})`;
+    const [{ name, defaults, use }, app] = readArguments(rest, ['name', 'defaults', 'use'], taker);
+    const target = { app: wrap(app, use, taker), label: labelOf(app), mount: undefined };
+    this.#dispatcher.table.add({ method, pattern: path as string, name, defaults, target });
+    return this;
+  }
+
+  #mount(pattern: string, rest: unknown[]): this {
+    const depth = depthOf(new Pattern(pattern, true));
+    const taker = `mount('${pattern}')`;
+    const [{ defaults, use }, app] = readArguments(rest, ['defaults', 'use'], taker);
+    const outer = this.#dispatcher;
+    const inner = app instanceof Router ? app.#dispatcher : undefined;
+    const leadsTo = (router: Dispatcher): boolean =>
+      router === inner || router.parents.some((parent) => leadsTo(parent.outer));
+    if (leadsTo(outer)) throw new TypeError(`${taker} would put a router inside itself`);
+    const mount = { prefix: pattern.replace(/\/$/, ''), depth, inner };
+    const target = { app: wrap(app, use, taker), label: labelOf(app), mount };
+    const route = outer.table.add({ pattern, defaults, open: true, target });
+    inner?.parents.push({ outer, route });
+    return this;
+  }
+
+  #addActions(routes: readonly RouteSpec<Action>[], use: unknown): this {
+    for (const route of routes) {
+      const { controller, action } = route.target;
+      const label = `${labelOf(controller)}#${action}`;
+      const app = wrap(controller.app(action), use, label);
+      this.#dispatcher.table.add({ ...route, target: { app, label, mount: undefined } });
+    }
+    return this;
+  }
+}
