@@ -1,0 +1,83 @@
+import { named } from '../lib/compose/app.ts';
+import type { Selector } from '../lib/compose/selector.ts';
+import type { Middleware } from '../lib/contract/app.ts';
+import type { Env } from '../lib/contract/env.ts';
+import { fieldKey } from '../lib/exchange/fields.ts';
+import { isHttpError } from '../lib/http/http-error.ts';
+import { HttpRequest } from '../lib/http/request.ts';
+import { leadingFields, outgrowsReplay } from './guarding/leading-fields.ts';
+import { badOption, checkNames, readSelection, readToken, toList } from './guarding/options.ts';
+
+export interface MethodOverrideOptions {
+  /** The form field or query key that names the method, or `false`. Default: `_method`. */
+  field?: string | false;
+  /** The header that names the method, or `false`. Default: `x-http-method-override`. */
+  header?: string | false;
+  /** What a POST may become. Default: PUT, PATCH and DELETE. */
+  methods?: readonly string[];
+  /** Requests to leave alone, with their bodies unread. Default: none. */
+  except?: Selector;
+}
+
+type Added = { originalMethod?: string };
+
+/**
+ * Lets a POST stand for a method that HTML forms cannot send. `env.originalMethod` is then `POST`.
+ *
+ * @example stack().use(methodOverride()).run(router) // <input name="_method" value="DELETE">
+ */
+export function methodOverride(options: MethodOverrideOptions = {}): Middleware<Added> {
+  checkNames(options, 'methodOverride()', ['field', 'header', 'methods', 'except']);
+  const { field = '_method', header = 'x-http-method-override' } = options;
+  const allowed = new Set(toList(options.methods ?? ['PUT', 'PATCH', 'DELETE']).map(readMethod));
+  const headerKey = header !== false && fieldKey(readToken(header, 'header of methodOverride()'));
+  if (field !== false) readToken(field, 'field of methodOverride()');
+  const applies = readSelection(options, 'methodOverride()');
+
+  function override(env: Env & Added, asked: unknown): Env & Added {
+    // A form's hidden field comes before the button that was pressed.
+    const last: unknown = Array.isArray(asked) ? asked.at(-1) : asked;
+    const method = typeof last === 'string' ? last.toUpperCase() : '';
+    if (!allowed.has(method)) return env;
+    env.originalMethod = env.REQUEST_METHOD;
+    env.REQUEST_METHOD = method;
+    return env;
+  }
+
+  return named<Added>('methodOverride', (app) => ({
+    call(env) {
+      if (env.REQUEST_METHOD !== 'POST' || !applies(env)) return app.call(env);
+      const asked = (headerKey ? env[headerKey] : undefined) ?? fromQuery(env, field);
+      if (asked !== undefined || field === false || !new HttpRequest(env).isForm) {
+        return app.call(override(env, asked));
+      }
+      return fromForm(env, field).then((value) => app.call(override(env, value)));
+    },
+  }));
+}
+
+function readMethod(given: string): string {
+  const name = 'methods of methodOverride()';
+  const method = readToken(given, name).toUpperCase();
+  if (!/^(?:GET|HEAD|OPTIONS|TRACE|CONNECT)$/.test(method)) return method;
+  // It would pass csrf() with its body, and HEAD or CONNECT would change how the reply is framed.
+  throw badOption(name, 'methods that change something, such as PUT', given);
+}
+
+function fromQuery(env: Env, field: string | false): unknown {
+  if (field === false || !env.QUERY_STRING.includes(field)) return undefined;
+  return new URLSearchParams(env.QUERY_STRING).getAll(field).at(-1);
+}
+
+async function fromForm(env: Env, field: string): Promise<unknown> {
+  const leading = outgrowsReplay(env) ? leadingFields(env) : undefined;
+  if (leading !== undefined) return (await leading).get(field);
+  try {
+    return (await new HttpRequest(env).form())[field];
+  } catch (error) {
+    // A body that is no form after all is for the app to judge, unless reading it has used it up.
+    const spent = isHttpError(error) && error.status === 413 && env.CONTENT_LENGTH === undefined;
+    if (!isHttpError(error) || spent) throw error;
+    return undefined;
+  }
+}

@@ -1,0 +1,139 @@
+import { isPromise, named } from '../lib/compose/app.ts';
+import type { Selection } from '../lib/compose/selector.ts';
+import type { App, Middleware } from '../lib/contract/app.ts';
+import type { Env } from '../lib/contract/env.ts';
+import { logRequestError } from '../lib/http/error-log.ts';
+import { HttpError } from '../lib/http/http-error.ts';
+import { askStore, mapAnswer, STORE_TIMEOUT } from '../lib/stores/ask-store.ts';
+import { defaultStore } from '../lib/stores/default-store.ts';
+import { digest } from '../lib/stores/digest.ts';
+import { checkPositive, checkStore, type Store, type StoreCounter } from '../lib/stores/store.ts';
+import { changeHeaders, mergeHeaders } from './guarding/change-headers.ts';
+import { networkOf } from './guarding/network.ts';
+import { badOption, checkNames, checkType, readSelection, readToken } from './guarding/options.ts';
+
+type Key = string | number | undefined;
+/** `undefined` where the store failed and the request may pass. */
+type Counted = StoreCounter | undefined;
+
+export interface RateLimitOptions<Needs = {}> extends Selection<Needs> {
+  /** Requests that one client may make in a window. Default: 100. */
+  limit?: number;
+  /** Milliseconds from a client's first request until its count starts again. Default: 60,000. */
+  window?: number;
+  /** Names the client, such as by user id. Default, and where it gives none: the address. */
+  key?: (env: Env & Needs) => Key | Promise<Key>;
+  /** Where the counts are kept. Default: a store of its own. */
+  store?: Store;
+  /** Limiters of one name and store count together. Default: made from limit, window and paths. */
+  name?: string;
+  /** How many leading bits of an IPv6 address name one client. Default: 64. */
+  ipv6Prefix?: number;
+  /** Whether to send the `ratelimit-*` headers. Default: true. */
+  headers?: boolean;
+  /** Whether requests pass while the store fails, rather than get a 503. Default: false. */
+  failOpen?: boolean;
+  /** Milliseconds to wait for the store. Default: 5,000. */
+  storeTimeout?: number;
+}
+
+/**
+ * Answers 429 to a client that is past its number of requests. On a shared store, the limit holds
+ * across processes and machines.
+ *
+ * @example rateLimit({ only: 'POST /login', limit: 5, window: 60_000, store: redisStore(client) })
+ */
+export function rateLimit<Needs = {}>(
+  options: RateLimitOptions<Needs> = {},
+): Middleware<{}, Needs> {
+  const { limit, window, key, store, prefix, ipv6Prefix, headers, failOpen, storeTimeout } =
+    readOptions(options);
+  const applies = readSelection(options, 'rateLimit()');
+  const limitText = String(limit);
+
+  function count(env: Env, given: Key): Counted | Promise<Counted> {
+    const client = isNone(given) ? networkOf(env.REMOTE_ADDR, ipv6Prefix) : hide(given);
+    const ask = () =>
+      askStore('rateLimit()', storeTimeout, () => store.increment(prefix + client, window));
+    if (!failOpen) return ask();
+    try {
+      const answer = ask();
+      return isPromise(answer) ? answer.then(undefined, (error) => letPass(env, error)) : answer;
+    } catch (error) {
+      return letPass(env, error);
+    }
+  }
+
+  function admit(app: App<Needs & {}>, env: Env & Needs, counter: StoreCounter) {
+    const remaining = Math.max(limit - counter.count, 0);
+    const seconds = String(Math.max(Math.ceil(counter.ttl / 1000), 1));
+    const ours = {
+      'ratelimit-limit': limitText,
+      'ratelimit-remaining': String(remaining),
+      'ratelimit-reset': seconds,
+    };
+    if (counter.count > limit) {
+      throw new HttpError(429, `Too many requests (try again in ${seconds} s)`, {
+        headers: mergeHeaders(headers ? ours : {}, { 'retry-after': seconds }),
+      });
+    }
+    if (!headers) return app.call(env);
+    // Of two limiters, the client must hear of the one that will stop it first.
+    return changeHeaders(app, env, (theirs) =>
+      Number(theirs['ratelimit-remaining']) <= remaining ? theirs : mergeHeaders(theirs, ours),
+    );
+  }
+
+  return named<{}, Needs>('rateLimit', (app) => ({
+    call(env) {
+      if (!applies(env)) return app.call(env);
+      const counted = mapAnswer(key?.(env), (given) => count(env, given));
+      return mapAnswer(counted, (counter) => (counter ? admit(app, env, counter) : app.call(env)));
+    },
+  }));
+}
+
+function letPass(env: Env, failure: unknown): undefined {
+  logRequestError(env, failure);
+}
+
+function isNone(key: unknown): boolean {
+  return key === undefined || key === null || key === '';
+}
+
+/** A key may be a credential, or as long as a client likes. */
+function hide(key: unknown): string {
+  if (typeof key === 'string' || typeof key === 'number') return digest(String(key));
+  throw badOption('What key of rateLimit() gives', 'a string, a number or undefined', key);
+}
+
+function readOptions<Needs>(options: RateLimitOptions<Needs>) {
+  checkNames(options, 'rateLimit()', [
+    ...['limit', 'window', 'key', 'store', 'name', 'ipv6Prefix'],
+    ...['headers', 'failOpen', 'storeTimeout', 'only', 'except'],
+  ]);
+  const { limit = 100, window = 60_000, ipv6Prefix = 64, storeTimeout = STORE_TIMEOUT } = options;
+  const { key, store = defaultStore('rateLimit'), headers = true, failOpen = false } = options;
+  for (const [name, value] of Object.entries({ limit, window, ipv6Prefix, storeTimeout })) {
+    checkPositive(value, `${name} of rateLimit()`);
+  }
+  if (ipv6Prefix > 128) {
+    throw new RangeError(`ipv6Prefix of rateLimit() must be at most 128, but is ${ipv6Prefix}`);
+  }
+  if (key !== undefined) checkType(key, 'function', 'key of rateLimit()');
+  checkType(headers, 'boolean', 'headers of rateLimit()');
+  checkType(failOpen, 'boolean', 'failOpen of rateLimit()');
+  checkStore(store, 'rateLimit()');
+  const { name = `${limit}-${window}${fingerprint(options)}` } = options;
+  const prefix = `rate-limit:v1:${readToken(name, 'name of rateLimit()')}:`;
+  return { limit, window, key, store, prefix, ipv6Prefix, headers, failOpen, storeTimeout };
+}
+
+/** The same on every machine that runs this code, and different for limiters of other routes. */
+function fingerprint<Needs>({ only, except, key }: RateLimitOptions<Needs>): string {
+  if (only === undefined && except === undefined && key === undefined) return '';
+  const text = JSON.stringify([only, except, key], (_, value) =>
+    typeof value === 'function' ? String(value) : value,
+  );
+  return `-${digest(text).slice(0, 8)}`;
+}
