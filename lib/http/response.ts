@@ -1,3 +1,4 @@
+import type { Env } from '../contract/env.ts';
 import {
   type Body,
   type Chunk,
@@ -14,17 +15,16 @@ import { checkChunk, releaseBody } from './body.ts';
 import { type CookieOptions, expiredCookie, serializeCookie } from './cookies.ts';
 import { describe } from './describe.ts';
 import { fileBody } from './file-body.ts';
-import { contentTypeOfFile } from './media-type.ts';
-import { escapeByte } from './path.ts';
+import {
+  type ChosenFile,
+  chooseFile,
+  replyWithFile,
+  type SendFileOptions,
+} from './files/send-file.ts';
 import { redirect } from './replies.ts';
 import { lowerCaseNames } from './reply-headers.ts';
 
-export interface SendFileOptions {
-  /** Default: the `content-type` that was set, or else the one for the file's extension. */
-  type?: string;
-  /** Has the browser save the file, under this name or with `true` its own. Default: false. */
-  download?: boolean | string;
-}
+export type { SendFileOptions };
 
 type HeaderValue = string | number | readonly string[];
 
@@ -37,8 +37,7 @@ export class HttpResponse {
   #status = 200;
   readonly #headers = new Map<string, string | readonly string[]>();
   #body: Body = [];
-  /** The type of a file that was given, for want of a `content-type`. */
-  #fileType: string | undefined;
+  #file: ChosenFile | undefined;
 
   /** The arguments are those of `text()` and `html()`. */
   constructor(body: Body = [], status = 200, headers: ReplyHeaders = {}) {
@@ -72,7 +71,7 @@ export class HttpResponse {
     if (body === this.#body) return;
     releaseBody(this.#body);
     this.#body = isChunk(body) ? [body] : Array.isArray(body) ? [...body] : body;
-    this.#fileType = undefined;
+    this.#file = undefined;
   }
 
   /** A copy of the headers so far, by lower-case name. */
@@ -127,13 +126,16 @@ export class HttpResponse {
     return this;
   }
 
-  /** Makes a file the body. The path is trusted: use `files()` for paths from a request. */
-  sendFile(path: string, { type, download = false }: SendFileOptions = {}): this {
-    this.body = fileBody(path);
-    const name = typeof download === 'string' ? download : path.replace(/^.*[/\\]/s, '');
-    this.#fileType = contentTypeOfFile(name.includes('.') ? name : path);
-    if (type !== undefined) this.setHeader('content-type', type);
-    return download === false ? this : this.setHeader('content-disposition', attachment(name));
+  /**
+   * Makes a file the body, as `sendFile()` does: give env to `finish()` for ranges and 304s. The path
+   * is trusted: use `files()` for paths from a request.
+   */
+  sendFile(path: string | URL, options?: SendFileOptions): this {
+    const file = chooseFile(path, options);
+    this.body = fileBody(file.path);
+    this.#file = file;
+    for (const [name, value] of Object.entries(file.headers)) this.setHeader(name, value);
+    return this;
   }
 
   /** Forgets the status, the headers, the cookies and the body. */
@@ -144,20 +146,24 @@ export class HttpResponse {
     return this;
   }
 
-  /** The reply. With no `content-type`, text is `text/plain`. Later steps do not change it. */
-  finish(): Reply {
+  /**
+   * The reply. With no `content-type`, text is `text/plain`. Later steps do not change it. After
+   * `sendFile()`, it answers the range and conditions in `env`, and throws a 404 for a missing file.
+   */
+  finish(env?: Env): Reply {
     const headers = Object.fromEntries(this.#headers);
     if (forbidsBody(this.#status) && !isUpgradeBody(this.#body)) {
       this.body = [];
       delete headers['content-type'];
       delete headers['content-length'];
     }
-    const type = this.#fileType ?? defaultType(this.#body);
+    if (this.#file) return replyWithFile(env, this.#file, this.#status, headers);
+    const type = defaultType(this.#body);
     if (type !== undefined) headers['content-type'] ??= type;
     if (Array.isArray(this.#body)) return [this.#status, headers, [...this.#body]];
     const body = this.#body;
     // Whoever gets the reply now has the duty to release a stream, so it is handed out once.
-    if (this.#fileType === undefined) this.#body = [];
+    this.#body = [];
     return [this.#status, headers, body];
   }
 }
@@ -182,14 +188,4 @@ function checkHeader(name: string, given: HeaderValue): string | readonly string
     }
   }
   return typeof value === 'string' ? value : [...value];
-}
-
-/** RFC 6266 §4.3: a plain name for old clients, and the exact one beside it. */
-function attachment(name: string): string {
-  const plain = name.replace(/[^ -~]|["%/\\]/gu, '_');
-  if (plain === name) return `attachment; filename="${name}"`;
-  const exact = Buffer.from(name)
-    .toString('latin1')
-    .replace(/[^\w.-]/g, escapeByte);
-  return `attachment; filename="${plain}"; filename*=UTF-8''${exact}`;
 }

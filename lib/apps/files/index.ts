@@ -1,1 +1,3 @@
-export {};
+export { sendFile } from '../../http/files/send-file.ts';
+export { files } from './files.ts';
+export type { FilesOptions } from './options.ts';

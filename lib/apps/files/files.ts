@@ -1,0 +1,42 @@
+import { mapReply } from '../../compose/app.ts';
+import type { App } from '../../contract/app.ts';
+import type { Env } from '../../contract/env.ts';
+import type { Reply } from '../../contract/reply.ts';
+import { releaseBody } from '../../http/body.ts';
+import { isGetOrHead } from '../../http/conditions.ts';
+import { notFound, text } from '../../http/replies.ts';
+import { type FilesOptions, resolveOptions } from './options.ts';
+import { isNavigation, Site } from './site.ts';
+
+const ALLOW = { allow: 'GET, HEAD, OPTIONS' };
+
+/**
+ * An app that serves a folder, with validators and ranges. Nothing outside it is served, and no
+ * dot file but `.well-known`.
+ *
+ * @example stack().map('/downloads', files({ root: 'downloads', listing: true }))
+ */
+export function files(options: FilesOptions): App {
+  const site = new Site(resolveOptions('files()', options), 'files()');
+  return {
+    call(env) {
+      const answer = site.answer(env);
+      if (isGetOrHead(env)) return answer ?? ((wantsPage(env) && site.fallback(env)) || notFound());
+      return answer ? mapReply(answer, (reply) => refuseMethod(env, reply)) : notFound();
+    },
+  };
+}
+
+/** A missing script or image must stay a 404, or the browser would be handed HTML for it. */
+function wantsPage(env: Env): boolean {
+  const takesAnything = (env.HTTP_ACCEPT ?? '*/*') === '*/*';
+  const hasExtension = env.PATH_INFO.lastIndexOf('.') > env.PATH_INFO.lastIndexOf('/');
+  return isNavigation(env) || (takesAnything && !hasExtension);
+}
+
+function refuseMethod(env: Env, unsent: Reply): Reply {
+  releaseBody(unsent[2]);
+  return env.REQUEST_METHOD === 'OPTIONS'
+    ? [204, ALLOW, '']
+    : text('Method Not Allowed', 405, ALLOW);
+}

@@ -1,0 +1,71 @@
+import { safeHtml } from '../../http/html.ts';
+import { decodePath } from './names.ts';
+
+export interface Item {
+  readonly name: string;
+  readonly isFolder: boolean;
+  readonly size: number;
+  readonly time: Date;
+}
+
+const STYLE = safeHtml(`
+:root { color-scheme: light dark; --link: #0b57d0; --faint: #646b75; --line: #e4e7eb; }
+@media (prefers-color-scheme: dark) { :root { --link: #8ab4f8; --faint: #9aa3ad; --line: #2e3338; } }
+body { font: 15px/1.5 system-ui, sans-serif; max-width: 56rem; margin: 2.5rem auto; padding: 0 1rem; }
+h1 { font-size: 1.35rem; font-weight: 600; margin: 0 .75rem 1rem; overflow-wrap: anywhere; }
+h1 span { color: var(--faint); font-weight: 400; margin: 0 .3em; }
+a { color: var(--link); text-decoration: none; }
+a:hover { text-decoration: underline; }
+table { width: 100%; border-collapse: collapse; }
+th, td { padding: .45rem .75rem; border-bottom: 1px solid var(--line); text-align: left; }
+th, td + td, p { color: var(--faint); font-size: .875rem; font-weight: 400; white-space: nowrap; }
+th + th, td + td { text-align: right; font-variant-numeric: tabular-nums; }
+td:first-child { width: 100%; overflow-wrap: anywhere; }
+td a { display: block; }
+tbody tr:hover { background: #8881; }
+.folder { font-weight: 600; }
+p { margin: .75rem; }
+@media (max-width: 32rem) { tr > :last-child { display: none; } }
+`);
+
+const UP = safeHtml`<tr><td><a class="folder" href="../" aria-label="Parent folder">../</a><td><td>`;
+
+/** `folder` is decoded, and begins and ends with a slash. All links are relative to it. */
+export function listingPage(scriptName: string, folder: string, items: readonly Item[]): string {
+  const mount = decodePath(scriptName) ?? scriptName;
+  const steps = [mount.slice(1) || 'Files', ...folder.split('/').filter(Boolean)];
+  const trail = steps.map((step, index) => {
+    const above = '../'.repeat(steps.length - 1 - index);
+    if (above === '') return safeHtml`<bdi>${step}</bdi>`;
+    return safeHtml`<a href="${above}"><bdi>${step}</bdi></a><span>/</span>`;
+  });
+  return safeHtml`<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>Index of ${mount}${folder}</title>
+<style>${STYLE}</style>
+<h1>${trail}</h1>
+<table>
+<thead><tr><th>Name<th>Size<th>Modified (UTC)</thead>
+<tbody>${folder === '/' ? '' : UP}${items.map(row)}
+</tbody>
+</table>
+<p>${items.length} ${items.length === 1 ? 'item' : 'items'}</p>
+</html>
+`.toString();
+}
+
+function row({ name, isFolder, size, time }: Item) {
+  const [kind, slash] = isFolder ? ['folder', '/'] : ['file', ''];
+  const href = `./${encodeURIComponent(name)}${slash}`;
+  const modified = time.toISOString().slice(0, 16).replace('T', ' ');
+  return safeHtml`
+<tr><td><a class="${kind}" href="${href}"><bdi>${name}</bdi>${slash}</a><td>${isFolder ? '' : formatSize(size)}<td>${modified}`;
+}
+
+function formatSize(bytes: number): string {
+  if (bytes < 1024) return `${bytes} B`;
+  const power = Math.min(4, Math.floor(Math.log2(bytes) / 10));
+  return `${(bytes / 1024 ** power).toFixed(1)} ${'KMGT'[power - 1]}iB`;
+}

@@ -1,0 +1,122 @@
+import { resolve } from 'node:path';
+import { narrowPath } from '../../compose/path-pattern.ts';
+import type { ReplyHeaders } from '../../contract/reply.ts';
+import { toReplyHead } from '../../exchange/reply-head.ts';
+import { describe } from '../../http/describe.ts';
+import { statOf, toPath } from '../../http/files/disk-file.ts';
+import { MAX_RANGES } from '../../http/files/file-reply.ts';
+import { encodePath } from '../../http/path.ts';
+import { lowerCaseNames } from '../../http/reply-headers.ts';
+import { checkNames } from '../gateways/options.ts';
+
+export interface FilesOptions {
+  /** The folder to serve: a path, from the working directory if relative, or a `file:` URL. */
+  root: string | URL;
+  /** The file, or the first of several, that answers for a folder. Default: `index.html`. */
+  index?: string | readonly string[] | false;
+  /** Whether a folder with no index file is listed. Default: false. */
+  listing?: boolean;
+  /** Whether `a.js.br` or `a.js.gz` is sent for `a.js` to a client that takes it. Default: false. */
+  precompressed?: boolean;
+  /**
+   * One value, values by path pattern (the first that fits), or a function of the file's path in
+   * the root. Default: `no-cache`, so that browsers keep a file but ask whether it changed.
+   *
+   * @example { '/assets/*': 'max-age=31536000, immutable' }
+   */
+  cacheControl?: string | Readonly<Record<string, string>> | ((path: string) => string | undefined);
+  /** More headers for every file. */
+  headers?: ReplyHeaders;
+  /** A file in the root that answers for pages that do not exist, as a single-page app needs. */
+  fallback?: string;
+  /** Whether names that begin with a dot are served. Default: false, except for `.well-known`. */
+  dotFiles?: boolean;
+  /** Whether links that stay inside the root are followed. No other ever is. Default: true. */
+  symlinks?: boolean;
+  /** A request for more ranges gets the whole file; 0 turns ranges off. Default: 16. */
+  maxRanges?: number;
+  /** Memory for the content of small files; 0 for none. Default: 16 MiB. */
+  memoryBytes?: number;
+}
+
+export type Settings = ReturnType<typeof resolveOptions>;
+
+const SWITCHES = ['listing', 'precompressed', 'dotFiles', 'symlinks'] as const;
+const OTHERS = ['root', 'index', 'cacheControl', 'headers', 'fallback', 'maxRanges', 'memoryBytes'];
+const REVALIDATE = 'no-cache';
+
+/** `extra` names the options that the taker reads itself. */
+export function resolveOptions(taker: string, options: FilesOptions, ...extra: string[]) {
+  checkNames(taker, options, [...OTHERS, ...SWITCHES, ...extra]);
+  for (const name of SWITCHES) {
+    if (options[name] === undefined || typeof options[name] === 'boolean') continue;
+    throw wrong(`${name} of ${taker}`, 'true or false', options[name]);
+  }
+  const { maxRanges = MAX_RANGES, memoryBytes = 16 * 1024 ** 2, headers = {} } = options;
+  for (const [name, value] of Object.entries({ maxRanges, memoryBytes })) {
+    if (Number.isSafeInteger(value) && value >= 0) continue;
+    throw new RangeError(`${name} of ${taker} must be a whole number, 0 or more, but is ${value}`);
+  }
+  toReplyHead(200, headers);
+  return {
+    root: resolveRoot(taker, options.root),
+    index: resolveIndex(taker, options.index),
+    listing: options.listing ?? false,
+    precompressed: options.precompressed ?? false,
+    cacheControl: resolveCacheControl(`cacheControl of ${taker}`, options.cacheControl),
+    headers: lowerCaseNames(headers),
+    fallback: resolveFallback(taker, options.fallback),
+    dotFiles: options.dotFiles ?? false,
+    symlinks: options.symlinks ?? true,
+    maxRanges,
+    memoryBytes,
+  };
+}
+
+function resolveRoot(taker: string, given: unknown): string {
+  const path = toPath(given);
+  if (path === undefined) throw wrong(`root of ${taker}`, 'a path or a file: URL', given);
+  const root = resolve(path);
+  if (statOf(root)?.isDirectory()) return root;
+  const fix = "create it, or give new URL('public', import.meta.url) for one beside your module";
+  throw new Error(`root of ${taker} must be a folder, but there is none at ${root} (${fix})`);
+}
+
+function resolveIndex(taker: string, given: unknown = 'index.html'): string[] {
+  return (given === false ? [] : [given].flat()).map((name) => {
+    if (typeof name === 'string' && /^(?!\.\.?$)[^/\\\0]+$/.test(name)) return name;
+    throw wrong(`index of ${taker}`, 'a file name, a list of them, or false', name);
+  });
+}
+
+function resolveFallback(taker: string, given: unknown): string | undefined {
+  if (given === undefined) return undefined;
+  if (typeof given === 'string' && given !== '') return given.replace(/^(?:\.?\/)?/, '/');
+  throw wrong(`fallback of ${taker}`, "a file in the root, such as 'index.html'", given);
+}
+
+function resolveCacheControl(
+  name: string,
+  given: FilesOptions['cacheControl'] = REVALIDATE,
+): (path: string) => string {
+  if (typeof given === 'function') return (path) => given(path) ?? REVALIDATE;
+  const patterns = typeof given === 'string' ? { '/*': given } : given;
+  if (typeof patterns !== 'object' || patterns === null) {
+    throw wrong(name, 'a header value, values by path, or a function', given);
+  }
+  const rules = Object.entries(patterns).map(([pattern, value]) => {
+    if (!pattern.startsWith('/')) throw wrong(`A key of ${name}`, "like '/assets/*'", pattern);
+    if (typeof value !== 'string') throw wrong(name, "text such as 'max-age=60'", value);
+    toReplyHead(200, { 'cache-control': value });
+    return { fits: narrowPath(pattern, name), value };
+  });
+  return (path) => {
+    const encoded = encodePath(path.replaceAll('%', '%25'));
+    return rules.find(({ fits }) => fits(encoded))?.value ?? REVALIDATE;
+  };
+}
+
+function wrong(name: string, wanted: string, given: unknown): TypeError {
+  const got = typeof given === 'string' ? JSON.stringify(given) : describe(given);
+  return new TypeError(`${name} must be ${wanted}, but is ${got}`);
+}
