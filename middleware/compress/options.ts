@@ -1,0 +1,52 @@
+import { checkNames } from '../../lib/apps/gateways/options.ts';
+import type { Coding } from '../../lib/http/accept-encoding.ts';
+
+export interface CompressOptions {
+  /** The codings to offer, best first. Default: `['br', 'gzip']`. */
+  encodings?: readonly Coding[];
+  /** The fewest bytes worth compressing. A stream of unknown length always is. Default: 1,024. */
+  threshold?: number;
+  /**
+   * Whether to compress a media type, given as in `text/html`; `undefined` leaves it to the default.
+   * Default: text, JSON, XML, SVG, JavaScript, WebAssembly and plain fonts, but no event stream.
+   */
+  compressible?: (type: string) => boolean | undefined;
+  /** From 1 to 9. Default: 6. */
+  gzipLevel?: number;
+  /** From 0 to 11. Default: 4; the highest ones are too slow for anything but a build step. */
+  brotliQuality?: number;
+}
+
+export type Settings = Required<CompressOptions>;
+
+const NAMES = ['encodings', 'threshold', 'compressible', 'gzipLevel', 'brotliQuality'];
+const COMPRESSIBLE =
+  /^text\/(?!event-stream$)|[/+](?:json|xml|yaml|toml)$|\/(?:x-)?(?:javascript|ndjson|jsonl|wasm|tar|ttf|otf|bmp|icon|vnd\.microsoft\.icon)$/;
+
+export function resolveOptions(options: CompressOptions): Settings {
+  checkNames('compress()', options, NAMES);
+  const { encodings = ['br', 'gzip'], threshold = 1024, compressible } = options;
+  const { gzipLevel = 6, brotliQuality = 4 } = options;
+  const isOffered = (coding: unknown) => coding === 'br' || coding === 'gzip';
+  if (!Array.isArray(encodings) || encodings.length === 0 || !encodings.every(isOffered)) {
+    throw new TypeError("encodings of compress() must be a list of 'br', 'gzip' or both");
+  }
+  if (compressible !== undefined && typeof compressible !== 'function') {
+    throw new TypeError('compressible of compress() must be a function of the media type');
+  }
+  checkWhole('threshold', threshold, 0, 2 ** 32);
+  checkWhole('gzipLevel', gzipLevel, 1, 9);
+  checkWhole('brotliQuality', brotliQuality, 0, 11);
+  return {
+    encodings,
+    threshold,
+    compressible: (type) => compressible?.(type) ?? COMPRESSIBLE.test(type),
+    gzipLevel,
+    brotliQuality,
+  };
+}
+
+function checkWhole(name: string, value: number, least: number, most: number): void {
+  if (Number.isInteger(value) && value >= least && value <= most) return;
+  throw new RangeError(`${name} of compress() must be from ${least} to ${most}, but is ${value}`);
+}

@@ -1,0 +1,13 @@
+import { mapReply, named } from '../lib/compose/app.ts';
+import type { Middleware } from '../lib/contract/app.ts';
+import { withLength } from '../lib/http/reply-length.ts';
+
+/**
+ * Sets `content-length` for buffered and file bodies. Adapters do so anyway: this is for middleware
+ * above that wants to see it.
+ *
+ * @example stack().use(quota).use(contentLength()).run(app)
+ */
+export function contentLength(): Middleware {
+  return named('contentLength', (app) => ({ call: (env) => mapReply(app.call(env), withLength) }));
+}

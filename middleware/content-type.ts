@@ -1,0 +1,29 @@
+import { checkNames } from '../lib/apps/gateways/options.ts';
+import { mapReply, named } from '../lib/compose/app.ts';
+import type { Middleware } from '../lib/contract/app.ts';
+import { forbidsBody, type Reply } from '../lib/contract/reply.ts';
+import { withHeader } from '../lib/http/reply-headers.ts';
+
+export interface ContentTypeOptions {
+  /** Default: `text/plain; charset=utf-8`, which no browser runs as a page. */
+  type?: string;
+}
+
+/**
+ * Gives a `content-type` to replies that may have content and name none.
+ *
+ * @example contentType({ type: 'text/html; charset=utf-8' })
+ */
+export function contentType(options: ContentTypeOptions = {}): Middleware {
+  checkNames('contentType()', options, ['type']);
+  const { type = 'text/plain; charset=utf-8' } = options;
+  if (typeof type !== 'string' || !/^[\w.+-]+\/[\w.+-]+(?: *;[ -~]*)?$/.test(type)) {
+    const got = JSON.stringify(type);
+    throw new TypeError(`type of contentType() must be like 'text/html', but is ${got}`);
+  }
+  const label = (reply: Reply) =>
+    forbidsBody(reply[0]) || reply[1]['content-type'] !== undefined
+      ? reply
+      : withHeader(reply, 'content-type', type);
+  return named('contentType', (app) => ({ call: (env) => mapReply(app.call(env), label) }));
+}

@@ -1,0 +1,51 @@
+import { checkNames } from '../lib/apps/gateways/options.ts';
+import { mapReply, named } from '../lib/compose/app.ts';
+import type { Middleware } from '../lib/contract/app.ts';
+import { type Body, isBuffered, isFileBody, type Reply } from '../lib/contract/reply.ts';
+import { listsToken } from '../lib/exchange/fields.ts';
+import { joinChunks } from '../lib/http/body.ts';
+import { isGetOrHead, weaken } from '../lib/http/conditions.ts';
+import { diskFile, statOf } from '../lib/http/files/disk-file.ts';
+import { withHeader } from '../lib/http/reply-headers.ts';
+
+export interface EtagOptions {
+  /** Whether tags are marked `W/`, for when something above changes the bytes. Default: false. */
+  weak?: boolean;
+}
+
+/**
+ * Tags a 200 to GET or HEAD: a buffered body by its hash, a file by its size and time. Streams pass
+ * untouched. Put `conditionalGet()` above it to get 304s.
+ *
+ * @example stack().use(conditionalGet()).use(etag()).run(app)
+ */
+export function etag(options: EtagOptions = {}): Middleware {
+  checkNames('etag()', options, ['weak']);
+  const { weak = false } = options;
+  if (typeof weak !== 'boolean') throw new TypeError('weak of etag() must be true or false');
+
+  function tag(reply: Reply): Reply {
+    const [status, headers, body] = reply;
+    if (status !== 200 || headers.etag !== undefined) return reply;
+    if (listsToken(headers['cache-control']?.toString(), 'no-store')) return reply;
+    const value = tagOf(body);
+    return value === undefined ? reply : withHeader(reply, 'etag', weak ? weaken(value) : value);
+  }
+
+  return named('etag', (app) => ({
+    call: (env) => (isGetOrHead(env) ? mapReply(app.call(env), tag) : app.call(env)),
+  }));
+}
+
+function tagOf(body: Body): string | undefined {
+  if (isFileBody(body)) {
+    const stats = statOf(body.path);
+    const whole = stats && diskFile(body.path, stats).etag;
+    return body.range ? whole?.replace(/"$/, `-${body.range.start}-${body.range.end}"`) : whole;
+  }
+  const content = isBuffered(body) ? joinChunks(body) : '';
+  // An empty body may stand for content that was left out, as by `head()` or `sendfile()`.
+  if (content.length === 0) return undefined;
+  const hash = process.getBuiltinModule('node:crypto').hash('sha256', content, 'base64url');
+  return `"${hash.slice(0, 27)}"`;
+}

@@ -1,0 +1,28 @@
+import { mapReply, named } from '../lib/compose/app.ts';
+import type { Middleware } from '../lib/contract/app.ts';
+import { isFileBody, isStreamed, isUpgradeBody, type Reply } from '../lib/contract/reply.ts';
+import { releaseBody } from '../lib/http/body.ts';
+import { withLength } from '../lib/http/reply-length.ts';
+
+/**
+ * Drops the body of a reply to HEAD, and keeps its length. Adapters do so anyway: this is for
+ * middleware above, and for code that calls an app itself.
+ *
+ * @example stack().use(head()).run(app)
+ */
+export function head(): Middleware {
+  return named('head', (app) => ({
+    call: (env) => (env.REQUEST_METHOD === 'HEAD' ? mapReply(app.call(env), strip) : app.call(env)),
+  }));
+}
+
+function strip(reply: Reply): Reply {
+  if (isUpgradeBody(reply[2])) return reply;
+  const [status, headers, body] = withLength(reply);
+  const unmeasured = headers['content-length'] === undefined;
+  // A file that is missing stays, so that the adapter fails as it would for GET.
+  if (unmeasured && isFileBody(body)) return reply;
+  releaseBody(body);
+  // An empty stream, because for `''` the adapter would claim a length of 0.
+  return [status, headers, unmeasured && isStreamed(body) ? [].values() : ''];
+}

@@ -1,0 +1,83 @@
+import { resolve, sep } from 'node:path';
+import { checkNames } from '../lib/apps/gateways/options.ts';
+import { mapReply, named } from '../lib/compose/app.ts';
+import type { Middleware } from '../lib/contract/app.ts';
+import { isFileBody, type Reply } from '../lib/contract/reply.ts';
+import { NOT_FIELD_TEXT } from '../lib/contract/syntax.ts';
+import { fs, statOf, toPath } from '../lib/http/files/disk-file.ts';
+import { originOf } from '../lib/http/files/file-reply.ts';
+
+export interface SendfileOptions {
+  /** The folder whose files are handed over: a path or a `file:` URL. Others are sent as usual. */
+  root: string | URL;
+  /** Which server is in front. Apache needs mod_xsendfile. Default: `nginx`. */
+  server?: 'nginx' | 'apache' | 'lighttpd';
+  /** For nginx: the `internal` location whose `alias` is the root, such as `/protected/`. */
+  location?: string;
+}
+
+/**
+ * Has the web server in front send files, once the app has decided who gets which. No request
+ * header has a say in this, since a client could send one too.
+ *
+ * @example sendfile({ root: '/srv/downloads', location: '/protected/' })
+ */
+export function sendfile(options: SendfileOptions): Middleware {
+  checkNames('sendfile()', options, ['root', 'server', 'location']);
+  const root = toPath(options.root);
+  if (root === undefined || !statOf(root)?.isDirectory()) {
+    throw new TypeError(`root of sendfile() must be a folder, but is ${String(options.root)}`);
+  }
+  const folder = resolve(root);
+  const [header, address] = dialect(options);
+
+  function handOver(reply: Reply): Reply {
+    const path = fileOf(reply);
+    if (path === undefined || !statOf(path)?.isFile()) return reply;
+    const top = fs.realpathSync.native(folder) + sep;
+    const real = fs.realpathSync.native(path);
+    const value = real.startsWith(top) && address(real, real.slice(top.length));
+    if (!value) return reply;
+    // The web server answers the request's range itself.
+    const { 'content-length': _length, 'content-range': _range, ...headers } = reply[1];
+    return [200, { ...headers, [header]: value }, ''];
+  }
+
+  return named('sendfile', (app) => ({ call: (env) => mapReply(app.call(env), handOver) }));
+}
+
+type Address = (real: string, inRoot: string) => string | undefined;
+
+function dialect({ server = 'nginx', location }: SendfileOptions): [header: string, Address] {
+  if (server === 'apache' || server === 'lighttpd') {
+    if (location !== undefined) throw new TypeError('location of sendfile() is for nginx alone');
+    return ['x-sendfile', plainPath];
+  }
+  if (server !== 'nginx') {
+    throw new TypeError(`server of sendfile() is nginx, apache or lighttpd, not ${String(server)}`);
+  }
+  if (typeof location !== 'string' || !/^\/[\w./~-]*$/.test(location)) {
+    throw new TypeError(
+      "sendfile() needs nginx's internal location, as in location: '/protected/'",
+    );
+  }
+  const prefix = location.replace(/\/?$/, '/');
+  return [
+    'x-accel-redirect',
+    (_, inRoot) => prefix + inRoot.split(sep).map(encodeURIComponent).join('/'),
+  ];
+}
+
+/** Versions differ in whether they decode the value, so a path that reads two ways is kept back. */
+function plainPath(real: string): string | undefined {
+  const bytes = Buffer.from(real).toString('latin1');
+  return NOT_FIELD_TEXT.test(bytes) || /%|[ \t]$/.test(bytes) ? undefined : bytes;
+}
+
+/** The file that a reply stands for, if the web server would answer with it as we do. */
+function fileOf([status, headers, body]: Reply): string | undefined {
+  // nginx would drop the coding, and any other status.
+  if ((status !== 200 && status !== 206) || headers['content-encoding']) return undefined;
+  const isWhole = status === 200 && isFileBody(body) && body.range === undefined;
+  return isWhole ? body.path : originOf(body);
+}

@@ -1,0 +1,57 @@
+import { type FilesOptions, resolveOptions } from '../lib/apps/files/options.ts';
+import { isNavigation, Site } from '../lib/apps/files/site.ts';
+import { attempt, mapReply, named } from '../lib/compose/app.ts';
+import { MountTable, parsePrefix, shiftPath } from '../lib/compose/mount-table.ts';
+import type { App, Middleware } from '../lib/contract/app.ts';
+import type { Env } from '../lib/contract/env.ts';
+import type { Reply } from '../lib/contract/reply.ts';
+import { releaseBody } from '../lib/http/body.ts';
+import { isGetOrHead } from '../lib/http/conditions.ts';
+import { isHttpError } from '../lib/http/http-error.ts';
+
+export interface StaticFilesOptions extends FilesOptions {
+  /** Where the root appears, such as `/assets`. Other paths never touch the disk. Default: `/`. */
+  prefix?: string;
+}
+
+/**
+ * Answers GET and HEAD from a folder where it can, and leaves every other request to the app.
+ *
+ * @example stack().use(staticFiles({ root: 'public' })).run(app)
+ */
+export function staticFiles(options: StaticFilesOptions): Middleware {
+  const settings = resolveOptions('staticFiles()', options, 'prefix');
+  const mounts = new MountTable<Site>();
+  mounts.set(parsePrefix(options.prefix ?? '/'), new Site(settings, 'staticFiles()'));
+  return named('staticFiles', (app) => ({
+    call(env) {
+      const match = isGetOrHead(env) && !wantsSocket(env) && mounts.match(env);
+      if (!match) return app.call(env);
+      const inside = shiftPath(env, match.length);
+      const answer = match.value.answer(inside);
+      if (answer !== undefined) return answer;
+      if (settings.fallback === undefined || !isNavigation(env)) return app.call(env);
+      return orElse(app, env, () => match.value.fallback(inside));
+    },
+  }));
+}
+
+/** A WebSocket may share its path with a page. `h2c` is only an offer on an ordinary request. */
+function wantsSocket(env: Env): boolean {
+  return env.HTTP_UPGRADE !== undefined && env.HTTP_UPGRADE !== 'h2c';
+}
+
+/** The app goes first, so that the single page hides none of its routes or guards. */
+function orElse(app: App, env: Env, page: () => Reply | undefined): Reply | Promise<Reply> {
+  const answer = attempt(app, env, (error) => {
+    const instead = isHttpError(error) && error.status === 404 && page();
+    if (instead) return instead;
+    throw error;
+  });
+  return mapReply(answer, (reply) => {
+    const instead = reply[0] === 404 && page();
+    if (!instead) return reply;
+    releaseBody(reply[2]);
+    return instead;
+  });
+}
