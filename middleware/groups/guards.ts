@@ -1,5 +1,13 @@
+export { type AllowedHostsOptions, allowedHosts } from '../allowed-hosts.ts';
+export { type BasicAuthOptions, basicAuth } from '../basic-auth.ts';
+export { type BearerAuthOptions, bearerAuth } from '../bearer-auth.ts';
+export { type BodyLimitOptions, bodyLimit } from '../body-limit.ts';
+export { type CorsOptions, cors } from '../cors.ts';
 export { type Csrf, type CsrfOptions, csrf } from '../csrf.ts';
+export { type LockOptions, lock } from '../lock.ts';
 export { type MethodOverrideOptions, methodOverride } from '../method-override.ts';
 export { type RateLimitOptions, rateLimit } from '../rate-limit.ts';
+export { type Recursive, type RecursiveOptions, recursive } from '../recursive.ts';
 export { type SecurityHeadersOptions, securityHeaders } from '../security-headers.ts';
+export { type TimeoutOptions, timeout } from '../timeout.ts';
 export { type TrustProxyOptions, trustProxy } from '../trust-proxy.ts';

@@ -1,0 +1,55 @@
+import { named } from '../lib/compose/app.ts';
+import type { Selector } from '../lib/compose/selector.ts';
+import type { Middleware } from '../lib/contract/app.ts';
+import { HttpError } from '../lib/http/http-error.ts';
+import { quote } from '../lib/http/quote.ts';
+import { badOption, checkNames, readSelection, toList } from './guarding/options.ts';
+
+export interface AllowedHostsOptions {
+  /** Names or addresses: `example.com`, `*.example.com` for all below it, `localhost:3000`. */
+  hosts: string | readonly string[];
+  /** Requests that may name any host, such as a load balancer's health check. Default: none. */
+  except?: Selector;
+}
+
+const ENTRY = /^(\*\.)?(\[[\da-f:.]+\]|[^\s*/:?#@[\]\\.][^\s*/:?#@[\]\\]*)(?::(\d{1,5}))?$/i;
+const LABELS = /^(?:[\w-]+\.)+$/;
+
+/**
+ * Answers 400 to a request for a host that is not yours. That stops DNS rebinding, and links that
+ * are built from a forged `Host`.
+ *
+ * @example allowedHosts({ hosts: ['example.com', '*.example.com'], except: '/health' })
+ */
+export function allowedHosts(options: AllowedHostsOptions): Middleware {
+  checkNames(options, 'allowedHosts()', ['hosts', 'except']);
+  const tests = toList(options.hosts).map(compileHost);
+  if (tests.length === 0) throw new TypeError('allowedHosts() needs at least one name in hosts');
+  const applies = readSelection(options, 'allowedHosts()');
+  return named('allowedHosts', (app) => ({
+    call(env) {
+      const name = withoutRoot(env.SERVER_NAME);
+      if (tests.some((test) => test(name, env.SERVER_PORT)) || !applies(env)) return app.call(env);
+      const host = quote(`${name}:${env.SERVER_PORT}`);
+      throw new HttpError(400, `Host ${host} is not allowed (list it in hosts of allowedHosts())`);
+    },
+  }));
+}
+
+function compileHost(entry: unknown): (name: string, port: string) => boolean {
+  const [, wild, given, port] = (typeof entry === 'string' && ENTRY.exec(entry)) || [];
+  if (given === undefined || !URL.canParse(`http://${given}`)) {
+    const wanted = `a name such as 'example.com', '*.example.com' or '[::1]:3000'`;
+    throw badOption('A host of allowedHosts()', wanted, entry);
+  }
+  // As a browser sends it: in lower case and Punycode.
+  const wanted = withoutRoot(new URL(`http://${given}`).hostname);
+  const fits = wild
+    ? (name: string) => name.endsWith(wanted) && LABELS.test(name.slice(0, -wanted.length))
+    : (name: string) => name === wanted;
+  return port === undefined ? fits : (name, asked) => asked === port && fits(name);
+}
+
+function withoutRoot(name: string): string {
+  return name.endsWith('.') ? name.slice(0, -1) : name;
+}

@@ -1,0 +1,93 @@
+import { named } from '../lib/compose/app.ts';
+import type { Selection } from '../lib/compose/selector.ts';
+import type { Middleware } from '../lib/contract/app.ts';
+import type { Env } from '../lib/contract/env.ts';
+import { describe } from '../lib/http/describe.ts';
+import { HttpError } from '../lib/http/http-error.ts';
+import { mapAnswer } from '../lib/stores/ask-store.ts';
+import {
+  checkSecret,
+  type Everywhere,
+  readCredentials,
+  realmParameter,
+  type Verified,
+} from './guarding/credentials.ts';
+import { badOption, checkNames, checkType, readSelection } from './guarding/options.ts';
+import { isAmongSecrets } from './guarding/secrets.ts';
+
+export interface BasicAuthOptions<Result = true, Needs = {}> extends Selection<Needs> {
+  /** Passwords by user name. One that is `undefined` compiles, and is refused at start-up. */
+  users?: Readonly<Record<string, string | undefined>>;
+  /** In place of `users`. A falsy answer refuses; any other becomes `env.auth`. */
+  verify?: (name: string, password: string, env: Env & Needs) => Result;
+  /** What the browser's prompt is for. Default: `Restricted`. */
+  realm?: string;
+}
+
+type Added<Result> = { REMOTE_USER: string; auth: Verified<Result> };
+
+/**
+ * Asks for a name and a password (RFC 7617), and puts the name in `env.REMOTE_USER`.
+ *
+ * @example basicAuth({ only: '/admin/*', users: { admin: process.env.ADMIN_PASSWORD } })
+ */
+export function basicAuth<Result = true, Needs = {}>(
+  options: BasicAuthOptions<Result, Needs> & Everywhere,
+): Middleware<Added<NoInfer<Result>>, Needs>;
+export function basicAuth<Result = true, Needs = {}>(
+  options: BasicAuthOptions<Result, Needs>,
+): Middleware<Partial<Added<NoInfer<Result>>>, Needs>;
+export function basicAuth(options: BasicAuthOptions<unknown> = {}): Middleware {
+  checkNames(options, 'basicAuth()', ['users', 'verify', 'realm', 'only', 'except']);
+  const { users, realm = 'Restricted' } = options;
+  if ((users === undefined) === (options.verify === undefined)) {
+    throw new TypeError('basicAuth() needs either users: { name: password } or verify');
+  }
+  const verify = options.verify ?? verifyAgainst(users);
+  checkType(verify, 'function', 'verify of basicAuth()');
+  const challenge = `Basic ${realmParameter(realm, 'basicAuth()')}, charset="UTF-8"`;
+  const refusal = () =>
+    new HttpError(401, undefined, { headers: { 'www-authenticate': challenge } });
+  const applies = readSelection(options, 'basicAuth()');
+
+  return named('basicAuth', (app) => ({
+    call(env: Env & Partial<Added<unknown>>) {
+      if (!applies(env)) return app.call(env);
+      const pair = decode(readCredentials(env, 'basic'));
+      if (pair === undefined) throw refusal();
+      return mapAnswer(verify(pair[0], pair[1], env), (auth) => {
+        if (!auth) throw refusal();
+        env.REMOTE_USER = pair[0];
+        env.auth = auth;
+        return app.call(env);
+      });
+    },
+  }));
+}
+
+function decode(credentials: string | undefined): [name: string, password: string] | undefined {
+  if (credentials === undefined || !/^[A-Za-z\d+/]+={0,2}$/.test(credentials)) return undefined;
+  const bytes = Buffer.from(credentials, 'base64');
+  const utf8 = bytes.toString();
+  // Clients that ignore the charset of the challenge send Latin-1.
+  const text = utf8.includes('\ufffd') ? bytes.toString('latin1') : utf8;
+  const colon = text.indexOf(':');
+  // RFC 7617 §2: no control characters, which could forge a line in a log.
+  if (colon === -1 || /\p{Cc}/u.test(text)) return undefined;
+  return [text.slice(0, colon).normalize(), text.slice(colon + 1)];
+}
+
+function verifyAgainst(users: unknown): (name: string, password: string) => boolean {
+  const isTable = typeof users === 'object' && users !== null && !Array.isArray(users);
+  const pairs = Object.entries(isTable ? users : {}).map(([name, password]) => {
+    if (name.includes(':')) throw badOption('A user of basicAuth()', 'a name with no colon', name);
+    const secret = checkSecret(password, `The password of ${name} in basicAuth()`);
+    return Buffer.from(`${name}:${secret}`.normalize());
+  });
+  if (pairs.length === 0) {
+    const got = isTable ? 'empty' : describe(users);
+    throw new TypeError(`users of basicAuth() must be { name: password }, but is ${got}`);
+  }
+  // Whole pairs are compared, so that the time does not tell which names exist.
+  return (name, password) => isAmongSecrets(`${name}:${password.normalize()}`, pairs);
+}

@@ -1,0 +1,79 @@
+import { named } from '../lib/compose/app.ts';
+import type { Selection } from '../lib/compose/selector.ts';
+import type { Middleware } from '../lib/contract/app.ts';
+import type { Env } from '../lib/contract/env.ts';
+import { HttpError } from '../lib/http/http-error.ts';
+import { mapAnswer } from '../lib/stores/ask-store.ts';
+import {
+  checkSecret,
+  type Everywhere,
+  readCredentials,
+  realmParameter,
+  type Verified,
+} from './guarding/credentials.ts';
+import { checkNames, checkType, readSelection, toList } from './guarding/options.ts';
+import { isAmongSecrets } from './guarding/secrets.ts';
+
+export interface BearerAuthOptions<Result = true, Needs = {}> extends Selection<Needs> {
+  /** The token, or several, of which the later ones may be unset. Checked at start-up. */
+  token?: string | undefined | readonly (string | undefined)[];
+  /** In place of `token`. A falsy answer refuses; any other becomes `env.auth`. */
+  verify?: (token: string, env: Env & Needs) => Result;
+  /** Named in the challenge. Default: `Restricted`. */
+  realm?: string;
+}
+
+/** Wider than RFC 6750 §2.1, as tokens in use are. */
+const SENDABLE = /^[!-~]+$/;
+
+/**
+ * Asks for `Authorization: Bearer TOKEN` (RFC 6750).
+ *
+ * @example bearerAuth({ verify: (token) => users.findByToken(token) }) // the user is env.auth
+ */
+export function bearerAuth<Result = true, Needs = {}>(
+  options: BearerAuthOptions<Result, Needs> & Everywhere,
+): Middleware<{ auth: Verified<NoInfer<Result>> }, Needs>;
+export function bearerAuth<Result = true, Needs = {}>(
+  options: BearerAuthOptions<Result, Needs>,
+): Middleware<{ auth?: Verified<NoInfer<Result>> }, Needs>;
+export function bearerAuth(options: BearerAuthOptions<unknown> = {}): Middleware {
+  checkNames(options, 'bearerAuth()', ['token', 'verify', 'realm', 'only', 'except']);
+  if ('token' in options === (options.verify !== undefined)) {
+    throw new TypeError('bearerAuth() needs either token or verify');
+  }
+  const verify = options.verify ?? verifyAgainst(toList(options.token));
+  checkType(verify, 'function', 'verify of bearerAuth()');
+  const challenge = `Bearer ${realmParameter(options.realm ?? 'Restricted', 'bearerAuth()')}`;
+  const invalid = `${challenge}, error="invalid_token"`;
+  const applies = readSelection(options, 'bearerAuth()');
+
+  return named('bearerAuth', (app) => ({
+    call(env: Env & { auth?: unknown }) {
+      if (!applies(env)) return app.call(env);
+      const token = readCredentials(env, 'bearer');
+      // RFC 6750 §3.1: a request with no token is told of no error.
+      if (token === undefined) throw refusal('Send Authorization: Bearer TOKEN', challenge);
+      return mapAnswer(SENDABLE.test(token) && verify(token, env), (auth) => {
+        if (!auth) throw refusal('The bearer token is not valid', invalid);
+        env.auth = auth;
+        return app.call(env);
+      });
+    },
+  }));
+}
+
+function refusal(message: string, challenge: string): HttpError {
+  return new HttpError(401, message, { headers: { 'www-authenticate': challenge } });
+}
+
+function verifyAgainst([first, ...older]: readonly unknown[]): (token: string) => boolean {
+  // `[env.TOKEN, env.OLD_TOKEN]` must work between rotations too.
+  const given = [first, ...older.filter((token) => token !== undefined && token !== '')];
+  const tokens = given.map((one) => {
+    const token = checkSecret(one, 'token of bearerAuth()');
+    if (SENDABLE.test(token)) return Buffer.from(token);
+    throw new TypeError('token of bearerAuth() must be ASCII with no space or line break');
+  });
+  return (token) => isAmongSecrets(token, tokens);
+}

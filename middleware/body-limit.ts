@@ -1,0 +1,54 @@
+import { named } from '../lib/compose/app.ts';
+import type { Selection } from '../lib/compose/selector.ts';
+import type { Middleware } from '../lib/contract/app.ts';
+import type { Env } from '../lib/contract/env.ts';
+import { repeatable } from '../lib/contract/rules.ts';
+import { NO_INPUT } from '../lib/exchange/input.ts';
+import { HttpError } from '../lib/http/http-error.ts';
+import { checkPositive } from '../lib/stores/store.ts';
+import { checkNames, readSelection } from './guarding/options.ts';
+
+export interface BodyLimitOptions extends Selection {
+  /** The largest request body, in bytes as sent. Default: 1 MiB. */
+  maxBytes?: number;
+}
+
+/**
+ * Answers 413 to a larger request body: at once if its length is announced, else when it is read.
+ *
+ * @example bodyLimit({ maxBytes: 64 * 1024, except: '/uploads' })
+ */
+export function bodyLimit(options: BodyLimitOptions = {}): Middleware {
+  checkNames(options, 'bodyLimit()', ['maxBytes', 'only', 'except']);
+  const { maxBytes = 1024 * 1024 } = options;
+  if (maxBytes !== 0) checkPositive(maxBytes, 'maxBytes of bodyLimit()');
+  const applies = readSelection(options, 'bodyLimit()');
+  return named('bodyLimit', (app) => ({
+    call(env) {
+      if (env.input === NO_INPUT || !applies(env)) return app.call(env);
+      // The adapter holds a body to the length that was announced.
+      if (env.CONTENT_LENGTH === undefined) env.input = limited(env.input, maxBytes);
+      else if (Number(env.CONTENT_LENGTH) > maxBytes) throw tooLarge(maxBytes);
+      return app.call(env);
+    },
+  }));
+}
+
+function limited(input: Env['input'], maxBytes: number): Env['input'] {
+  async function* count(chunks: AsyncIterator<Uint8Array>): AsyncGenerator<Uint8Array> {
+    let bytes = 0;
+    for await (const chunk of { [Symbol.asyncIterator]: () => chunks }) {
+      bytes += chunk.length;
+      if (bytes > maxBytes) throw tooLarge(maxBytes);
+      yield chunk;
+    }
+  }
+  // Opened at once, so that a second read fails where it begins, as it does on the original.
+  const wrapper = { [Symbol.asyncIterator]: () => count(input[Symbol.asyncIterator]()) };
+  return repeatable in input ? Object.assign(wrapper, { [repeatable]: true }) : wrapper;
+}
+
+function tooLarge(maxBytes: number): HttpError {
+  const problem = `Request body is larger than ${maxBytes} bytes`;
+  return new HttpError(413, `${problem} (raise maxBytes of bodyLimit())`);
+}

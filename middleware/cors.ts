@@ -1,0 +1,148 @@
+import { named } from '../lib/compose/app.ts';
+import type { Selection } from '../lib/compose/selector.ts';
+import type { Middleware } from '../lib/contract/app.ts';
+import type { Env } from '../lib/contract/env.ts';
+import type { Reply, ReplyHeaders } from '../lib/contract/reply.ts';
+import { HttpError } from '../lib/http/http-error.ts';
+import { quote } from '../lib/http/quote.ts';
+import { addVary } from '../lib/http/vary.ts';
+import { mapAnswer } from '../lib/stores/ask-store.ts';
+import { changeHeaders, mergeHeaders } from './guarding/change-headers.ts';
+import {
+  checkNames,
+  checkType,
+  readOrigin,
+  readSelection,
+  readToken,
+  toList,
+} from './guarding/options.ts';
+
+type OriginTest = (origin: string, env: Env) => boolean | Promise<boolean>;
+
+export interface CorsOptions extends Selection {
+  /** Whose pages may read replies: `'*'`, origins, patterns for the whole origin, or a test. */
+  origin: string | RegExp | readonly (string | RegExp)[] | OriginTest;
+  /** Whether they may do so with cookies. Not with `'*'`. Default: false. */
+  credentials?: boolean;
+  /** Default: GET, HEAD, POST, PUT, PATCH and DELETE. */
+  methods?: readonly string[];
+  /** The request headers that they may send. Default: any that they ask for. */
+  allowHeaders?: readonly string[];
+  /** The reply headers that they may read, beyond the few that are always open. Default: none. */
+  exposeHeaders?: readonly string[];
+  /** Seconds that a browser may remember a preflight. Default: 600. */
+  maxAge?: number;
+}
+
+const ALLOW_ORIGIN = 'access-control-allow-origin';
+const NONE: ReplyHeaders = {};
+
+/**
+ * Lets pages of other origins read replies, errors included, and answers their preflights.
+ *
+ * @example cors({ origin: ['https://app.example.com'], credentials: true })
+ */
+export function cors(options: CorsOptions): Middleware {
+  const { allows, onReply, onPreflight, echoes } = readOptions(options);
+  const applies = readSelection(options, 'cors()');
+  // With `*` all get the same headers, Origin or not, so that a cache needs no `vary`.
+  const forAll = mergeHeaders(onReply, { [ALLOW_ORIGIN]: '*' });
+  const varyOfPreflight = [allows && 'Origin', echoes && 'Access-Control-Request-Headers'];
+  const vary = varyOfPreflight.filter(Boolean).join(', ');
+
+  function preflight(env: Env, origin: string): Reply {
+    const headers = mergeHeaders(onPreflight, { [ALLOW_ORIGIN]: origin });
+    const asked = env.HTTP_ACCESS_CONTROL_REQUEST_HEADERS;
+    if (echoes && asked) headers['access-control-allow-headers'] = asked;
+    if (vary !== '') headers.vary = vary;
+    return [204, headers, ''];
+  }
+
+  /** `origin` is `undefined` for a request that gets no access. An app's own policy stays whole. */
+  function grant(theirs: ReplyHeaders, origin: string | undefined): ReplyHeaders {
+    const grants = origin !== undefined && theirs[ALLOW_ORIGIN] === undefined;
+    const headers = mergeHeaders(grants ? onReply : NONE, theirs);
+    if (grants) headers[ALLOW_ORIGIN] = origin;
+    headers.vary = addVary(theirs.vary, 'Origin');
+    return headers;
+  }
+
+  const grantAll = (theirs: ReplyHeaders) =>
+    theirs[ALLOW_ORIGIN] === undefined ? mergeHeaders(forAll, theirs) : theirs;
+
+  return named('cors', (app) => ({
+    call(env) {
+      const origin = env.HTTP_ORIGIN;
+      const asked = env.REQUEST_METHOD === 'OPTIONS' && env.HTTP_ACCESS_CONTROL_REQUEST_METHOD;
+      const isPreflight = origin !== undefined && Boolean(asked);
+      // A preflight is selected by the request that it asks about.
+      if (!applies(isPreflight && asked ? { ...env, REQUEST_METHOD: asked } : env)) {
+        return app.call(env);
+      }
+      if (allows === undefined) {
+        return isPreflight ? preflight(env, '*') : changeHeaders(app, env, grantAll);
+      }
+      return mapAnswer(origin !== undefined && allows(origin, env), (allowed) => {
+        if (!isPreflight) {
+          return changeHeaders(app, env, (theirs) => grant(theirs, allowed ? origin : undefined));
+        }
+        if (allowed) return preflight(env, origin);
+        const problem = `Origin ${quote(origin)} is not allowed (list it in origin of cors())`;
+        throw new HttpError(403, problem, { headers: { vary: 'Origin' } });
+      });
+    },
+  }));
+}
+
+function readOptions(options: CorsOptions | undefined) {
+  const names = ['origin', 'credentials', 'methods', 'allowHeaders', 'exposeHeaders', 'maxAge'];
+  checkNames(options ?? {}, 'cors()', [...names, 'only', 'except']);
+  if (options?.origin === undefined) {
+    throw new TypeError(`cors() needs an origin: 'https://app.example.com', or '*' for any site`);
+  }
+  const { origin, credentials = false, allowHeaders, exposeHeaders = [], maxAge = 600 } = options;
+  const { methods = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE'] } = options;
+  checkType(credentials, 'boolean', 'credentials of cors()');
+  if (!Number.isSafeInteger(maxAge) || maxAge < 0) {
+    throw new RangeError(`maxAge of cors() must be whole seconds, 0 or more, but is ${maxAge}`);
+  }
+  function checkWildcard(given: readonly unknown[], name: string): boolean {
+    if (!credentials || !given.includes('*')) return given.includes('*');
+    throw new TypeError(`${name} of cors() cannot be '*' with credentials (list what is allowed)`);
+  }
+  function listHeader(header: string, given: readonly string[], name: string): ReplyHeaders {
+    const items = toList(given).map((item) => readToken(item, `An item in ${name} of cors()`));
+    checkWildcard(items, name);
+    const value = name === 'methods' ? items.join(', ').toUpperCase() : items.join(', ');
+    return value === '' ? NONE : { [`access-control-${header}`]: value };
+  }
+  const always = credentials ? { 'access-control-allow-credentials': 'true' } : NONE;
+  return {
+    allows: checkWildcard(toList<unknown>(origin), 'origin') ? undefined : compileOrigins(origin),
+    echoes: allowHeaders === undefined,
+    onReply: { ...always, ...listHeader('expose-headers', exposeHeaders, 'exposeHeaders') },
+    onPreflight: {
+      ...always,
+      ...listHeader('allow-methods', methods, 'methods'),
+      ...listHeader('allow-headers', allowHeaders ?? [], 'allowHeaders'),
+      'access-control-max-age': String(maxAge),
+    },
+  };
+}
+
+function compileOrigins(given: CorsOptions['origin']): OriginTest {
+  if (typeof given === 'function') return given;
+  const exact = new Set<string>();
+  const patterns: RegExp[] = [];
+  for (const one of toList(given)) {
+    // Anchored, or `/example\.com/` would let in example.com.evil.test.
+    if (one instanceof RegExp) {
+      patterns.push(new RegExp(`^(?:${one.source})$`, one.flags.replace(/[gmy]/g, '')));
+    } else {
+      exact.add(readOrigin(one, 'origin of cors()'));
+    }
+  }
+  // Any site can make a sandboxed page, whose origin is `null`.
+  return (origin) =>
+    exact.has(origin) || (origin !== 'null' && patterns.some((p) => p.test(origin)));
+}

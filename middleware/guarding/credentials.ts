@@ -1,0 +1,32 @@
+import type { Env } from '../../lib/contract/env.ts';
+import { describe } from '../../lib/http/describe.ts';
+import { badOption } from './options.ts';
+
+/** What a `verify` that answers `Result` leaves in `env.auth`. */
+export type Verified<Result> = Exclude<Awaited<Result>, false | null | undefined | 0 | ''>;
+
+/** A guard with these options runs on every request, so what it adds to env is certain. */
+export type Everywhere = { only?: undefined; except?: undefined };
+
+/** What follows the scheme in `Authorization`, if it is that scheme. `scheme` is lower case. */
+export function readCredentials({ HTTP_AUTHORIZATION: header }: Env, scheme: string) {
+  if (header?.[scheme.length] !== ' ') return undefined;
+  // RFC 9110 §11.1: the scheme is in any letter case.
+  if (header.slice(0, scheme.length).toLowerCase() !== scheme) return undefined;
+  return header.slice(scheme.length + 1).trim() || undefined;
+}
+
+/** The `realm` parameter of a challenge. */
+export function realmParameter(realm: unknown, taker: string): string {
+  if (typeof realm !== 'string' || !/^[ -~]+$/.test(realm)) {
+    throw badOption(`realm of ${taker}`, 'one line of ASCII text', realm);
+  }
+  return `realm="${realm.replace(/["\\]/g, '\\$&')}"`;
+}
+
+/** An unset variable must not become a password. The message never shows the secret. */
+export function checkSecret(secret: unknown, name: string): string {
+  if (typeof secret === 'string' && secret !== '') return secret;
+  const got = secret === '' ? 'empty' : describe(secret);
+  throw new TypeError(`${name} must be text, but is ${got} (is its environment variable set?)`);
+}

@@ -1,0 +1,125 @@
+import { attempt, named } from '../lib/compose/app.ts';
+import type { App, Middleware } from '../lib/contract/app.ts';
+import type { Env } from '../lib/contract/env.ts';
+import { defaultLimits } from '../lib/contract/limits.ts';
+import { isUpgradeBody, type Reply, type ReplyHeaders } from '../lib/contract/reply.ts';
+import { NO_INPUT } from '../lib/exchange/input.ts';
+import { openBody, toBytes } from '../lib/http/body.ts';
+import { isHttpError } from '../lib/http/http-error.ts';
+import { encodePath, escapeByte } from '../lib/http/path.ts';
+import { quote } from '../lib/http/quote.ts';
+import { checkPositive } from '../lib/stores/store.ts';
+import { badOption, checkNames } from './guarding/options.ts';
+
+export interface RecursiveOptions {
+  /** How deep forwards and includes may nest. Default: 10. */
+  maxDepth?: number;
+}
+
+/** What `recursive()` adds to env. A target is a path below its mount point, with any query. */
+export interface Recursive {
+  /** Answers this request as if it had been for `target`. With no `?`, the query is kept. */
+  forward(target: string): Reply | Promise<Reply>;
+  /** The reply to a GET for `target`, read into memory, so that it needs no releasing. */
+  include(target: string): Promise<readonly [status: number, headers: ReplyHeaders, body: Buffer]>;
+}
+
+/** These are about the outer request's body or reply, and would spoil a part of it. */
+const NOT_INCLUDED =
+  /^(?:CONTENT_|HTTP_(?:CONTENT_|IF_|(?:RANGE|ACCEPT_ENCODING|TRANSFER_ENCODING|EXPECT|UPGRADE)$))/;
+
+/**
+ * Adds `env.forward()` and `env.include()`, which call all that is below it again, guards included.
+ *
+ * @example stack().use(recursive()).map('/old', (env) => env.forward('/new')).run(site)
+ */
+export function recursive(options: RecursiveOptions = {}): Middleware<Recursive> {
+  checkNames(options, 'recursive()', ['maxDepth']);
+  const { maxDepth = 10 } = options;
+  checkPositive(maxDepth, 'maxDepth of recursive()');
+
+  function enter(app: App<Recursive>, env: Env, depth: number): Reply | Promise<Reply> {
+    // As it came, so that what a guard below grants for one path does not carry over to another.
+    const arrived = { ...env };
+    function aim(target: string, query: string): Env {
+      const next = retarget(arrived, target, query);
+      if (depth < maxDepth) return next;
+      const problem = `Forwards and includes nest more than ${maxDepth} deep at ${quote(next.PATH_INFO)}`;
+      throw new Error(`${problem} (end the loop, or raise maxDepth of recursive())`);
+    }
+    const inner = env as Env & Recursive;
+    inner.forward = function (this: Partial<Env> | undefined, target) {
+      const next = aim(target, arrived.QUERY_STRING);
+      // A layer in between may have begun to read the body, and left a stand-in for it.
+      const caller = this?.input ? (this as Env) : env;
+      if (caller.CONTENT_LENGTH === next.CONTENT_LENGTH) next.input = caller.input;
+      return enter(app, next, depth + 1);
+    };
+    inner.include = async (target) => {
+      const next = asPlainGet(aim(target, ''));
+      const part = { call: () => enter(app, next, depth + 1) };
+      const [status, headers, body] = await attempt(part, next, asRefusal);
+      return [status, headers, await readWhole(body, next)];
+    };
+    return app.call(inner);
+  }
+
+  return named<Recursive>('recursive', (app) => ({ call: (env) => enter(app, env, 0) }));
+}
+
+function retarget(env: Env, target: unknown, query: string): Env {
+  if (typeof target !== 'string' || !target.startsWith('/')) {
+    throw badOption(
+      'The target of forward() or include()',
+      `a path such as '/notes?page=2'`,
+      target,
+    );
+  }
+  const [, path = '', given] = /^([^?#]*)(?:\?([^#]*))?/.exec(target) ?? [];
+  const bytes = given === undefined ? query : Buffer.from(given).toString('latin1');
+  const QUERY_STRING = bytes.replace(/[^!-~]/g, escapeByte);
+  return { ...env, PATH_INFO: encodePath(path), QUERY_STRING };
+}
+
+function asPlainGet(env: Env): Env {
+  for (const key of Object.keys(env)) if (NOT_INCLUDED.test(key)) Reflect.deleteProperty(env, key);
+  env.REQUEST_METHOD = 'GET';
+  env.input = NO_INPUT;
+  return env;
+}
+
+/** A guard may refuse by throwing or by returning, and the includer must see both alike. */
+function asRefusal(error: unknown): Reply {
+  if (isHttpError(error) && error.status < 500) return error.toReply();
+  throw error;
+}
+
+async function readWhole(body: Reply[2], env: Env): Promise<Buffer> {
+  const subject = `The reply included from ${quote(env.PATH_INFO)}`;
+  if (isUpgradeBody(body)) throw new TypeError(`${subject} is an upgrade (use forward)`);
+  const { bufferedBytes } = env.exchange.limits ?? defaultLimits;
+  const { signal } = env.exchange;
+  const reader = openBody(body);
+  const release = () => void reader.return().catch(() => {});
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  if (signal.aborted) release();
+  signal.addEventListener('abort', release);
+  try {
+    for await (const chunk of reader) {
+      // A copy, since a stream may fill the same buffer again.
+      const bytes = Buffer.from(toBytes(chunk));
+      size += bytes.length;
+      if (size > bufferedBytes) {
+        throw new RangeError(
+          `${subject} is over ${bufferedBytes} bytes (raise limits.bufferedBytes)`,
+        );
+      }
+      chunks.push(bytes);
+    }
+  } finally {
+    signal.removeEventListener('abort', release);
+  }
+  signal.throwIfAborted();
+  return Buffer.concat(chunks, size);
+}
