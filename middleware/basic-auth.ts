@@ -33,10 +33,10 @@ type Added<Result> = { REMOTE_USER: string; auth: Verified<Result> };
  */
 export function basicAuth<Result = true, Needs = {}>(
   options: BasicAuthOptions<Result, Needs> & Everywhere,
-): Middleware<Added<NoInfer<Result>>, Needs>;
+): Middleware<NoInfer<Added<Result>>, Needs>;
 export function basicAuth<Result = true, Needs = {}>(
   options: BasicAuthOptions<Result, Needs>,
-): Middleware<Partial<Added<NoInfer<Result>>>, Needs>;
+): Middleware<Partial<NoInfer<Added<Result>>>, Needs>;
 export function basicAuth(options: BasicAuthOptions<unknown> = {}): Middleware {
   checkNames(options, 'basicAuth()', ['users', 'verify', 'realm', 'only', 'except']);
   const { users, realm = 'Restricted' } = options;

@@ -33,10 +33,10 @@ const SENDABLE = /^[!-~]+$/;
  */
 export function bearerAuth<Result = true, Needs = {}>(
   options: BearerAuthOptions<Result, Needs> & Everywhere,
-): Middleware<{ auth: Verified<NoInfer<Result>> }, Needs>;
+): Middleware<{ auth: NoInfer<Verified<Result>> }, Needs>;
 export function bearerAuth<Result = true, Needs = {}>(
   options: BearerAuthOptions<Result, Needs>,
-): Middleware<{ auth?: Verified<NoInfer<Result>> }, Needs>;
+): Middleware<{ auth?: NoInfer<Verified<Result>> }, Needs>;
 export function bearerAuth(options: BearerAuthOptions<unknown> = {}): Middleware {
   checkNames(options, 'bearerAuth()', ['token', 'verify', 'realm', 'only', 'except']);
   if ('token' in options === (options.verify !== undefined)) {

@@ -1,8 +1,11 @@
+import { lazyPackage } from '../../lib/http/lazy-package.ts';
+
+const crypto = lazyPackage<typeof import('node:crypto')>('node:crypto');
+
 /** Compares in a time that depends on neither where the two differ nor whether their lengths do. */
 export function isSecret(given: Uint8Array, secret: Uint8Array): boolean {
-  const { timingSafeEqual } = process.getBuiltinModule('node:crypto');
   const fits = given.length === secret.length;
-  return timingSafeEqual(fits ? given : secret, secret) && fits;
+  return crypto().timingSafeEqual(fits ? given : secret, secret) && fits;
 }
 
 /** Compares with every one, so that the time does not tell which matched. */
