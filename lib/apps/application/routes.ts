@@ -1,0 +1,119 @@
+import { toEndpoint } from '../../compose/endpoint.ts';
+import type { App } from '../../contract/app.ts';
+import { describe } from '../../http/describe.ts';
+import type { ControllerClass } from '../controller/controller.ts';
+import { resourceRoutes } from '../router/conventions.ts';
+import type { Routable } from '../router/routable.ts';
+import { type Route, type RouteMatch, type RouteSpec, RouteTable } from '../router/route-table.ts';
+import type { Leaf } from './tree.ts';
+
+export interface Target {
+  readonly app: App;
+  readonly controller?: ControllerClass;
+  readonly action?: string;
+  /** Set for an app in the tree: how many segments move to `SCRIPT_NAME`. */
+  readonly depth?: number;
+  /** A plain app as it was given. */
+  readonly given?: App;
+}
+
+const REST = ['index', 'new', 'create', 'show', 'edit', 'update', 'destroy'];
+/** Not any method, so that an OPTIONS or a TRACE never runs an action. */
+const USUAL_METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'];
+
+/** Reads `/posts/:id`, or `GET /posts/:id`, or `PUT PATCH /posts/:id`. */
+export function parseRoute(route: string): { method: string[]; pattern: string } {
+  const [, methods, pattern] =
+    (typeof route === 'string' && /^((?:[A-Za-z-]+[ ,|]+)*)([/{*].*)$/s.exec(route)) || [];
+  if (pattern === undefined) {
+    const got = typeof route === 'string' ? JSON.stringify(route) : describe(route);
+    throw new TypeError(`A route looks like 'GET /posts/:id' or '/about', but got ${got}`);
+  }
+  return { method: methods?.match(/[A-Za-z-]+/g) ?? USUAL_METHODS, pattern };
+}
+
+export function actionTarget(controller: ControllerClass, action: string): Target {
+  return { app: (controller as unknown as Routable).app(action), controller, action };
+}
+
+/** The routes of one Application. What was written out goes before what was derived. */
+export class Routes {
+  readonly #written = new RouteTable<Target>();
+  readonly #derived = new RouteTable<Target>();
+  readonly #byController = new Map<object, Route<Target>[]>();
+
+  /** The routes to a controller's actions, in the order they are tried. */
+  to(controller: object): readonly Route<Target>[] | undefined {
+    return this.#byController.get(controller);
+  }
+
+  match(method: string, path: string): RouteMatch<Target> | undefined {
+    return this.#written.match(method, path) ?? this.#derived.match(method, path);
+  }
+
+  methodsFor(path: string): string[] {
+    return [...this.#written.methodsFor(path), ...this.#derived.methodsFor(path)];
+  }
+
+  write(spec: RouteSpec<Target>): void {
+    this.#add(this.#written, spec);
+  }
+
+  addLeaf(leaf: Leaf, format: boolean): void {
+    if ('app' in leaf) {
+      const depth = leaf.path.split('/').length - 1;
+      const target = { app: toEndpoint(leaf.app, leaf.name), given: leaf.app, depth };
+      this.#derived.add({ pattern: leaf.path || '/', open: true, target });
+      return;
+    }
+    const { controller, path } = leaf;
+    const declared = Object.hasOwn(controller, 'routes') ? controller.routes : undefined;
+    if (declared === undefined) {
+      for (const spec of derive(controller, path, format)) this.#add(this.#derived, spec);
+      return;
+    }
+    if (describe(declared) !== 'an object') {
+      const wanted = `an object such as { 'GET /posts/:id': 'show' }`;
+      throw new TypeError(
+        `${controller.name}.routes must be ${wanted}, but is ${describe(declared)}`,
+      );
+    }
+    for (const [route, action] of Object.entries(declared)) {
+      this.write({ ...parseRoute(route), target: actionTarget(controller, action) });
+    }
+  }
+
+  #add(table: RouteTable<Target>, spec: RouteSpec<Target>): void {
+    const route = table.add(spec);
+    const { controller } = spec.target;
+    if (controller === undefined) return;
+    const rank = (each: Route<Target>) => Number(this.#written.routes[each.order] !== each);
+    const routes = [...(this.to(controller) ?? []), route];
+    this.#byController.set(
+      controller,
+      routes.sort((one, other) => rank(one) - rank(other)),
+    );
+  }
+}
+
+/** The seven actions of a resource get its routes, and any other `/name/action/:id?` before them. */
+function derive(controller: ControllerClass, path: string, format: boolean): RouteSpec<Target>[] {
+  const actions = controller.actionNames();
+  const others = actions.filter((action) => !REST.includes(action));
+  const rest =
+    others.length === actions.length
+      ? []
+      : resourceRoutes(path || '/', controller as unknown as Routable, { format });
+  return [
+    ...others.map((action) => ({
+      method: USUAL_METHODS,
+      pattern: `${path}/${action}/:id?${format ? '{.:format}?' : ''}`,
+      target: actionTarget(controller, action),
+    })),
+    ...rest.map(({ method, pattern, target }) => ({
+      method,
+      pattern,
+      target: actionTarget(controller, target.action),
+    })),
+  ];
+}

@@ -1,0 +1,55 @@
+import { isApp, toApp } from '../../compose/app.ts';
+import type { App, AppLike } from '../../contract/app.ts';
+import { describe } from '../../http/describe.ts';
+import { quote } from '../../http/quote.ts';
+import type { ControllerClass } from '../controller/controller.ts';
+import { toSlug } from '../controller/lineage.ts';
+
+/** Controllers by name, in groups to any depth. An app, such as an Application, is mounted. */
+export type ControllerTree<Has = {}> =
+  | { readonly [name: string]: ControllerClass<Has> | App<Has> | ControllerTree<Has> }
+  | readonly ControllerClass<Has>[];
+
+/** A controller or an app, and its place in the tree. */
+export type Leaf = {
+  /** Such as `admin/users`. */
+  readonly name: string;
+  /** Such as `/admin/users`, or `''` for the root. */
+  readonly path: string;
+} & ({ readonly controller: ControllerClass } | { readonly app: App });
+
+export function isController(value: unknown): value is ControllerClass {
+  return typeof value === 'function' && 'actionNames' in value;
+}
+
+/** In the order that their routes must be tried. */
+export function leavesOf(tree: ControllerTree, above: readonly string[] = []): Leaf[] {
+  const entries = entriesOf(tree, above).map(([key, value]) => [toSlug(key), value] as const);
+  for (const [at, [slug]] of entries.entries()) {
+    if (!/^[\p{L}\p{N}_-]+$/u.test(slug)) {
+      const ways = 'use letters, digits, - and _, and nest objects for a longer path';
+      throw new TypeError(`${quote(slug)} cannot name a controller (${ways})`);
+    }
+    if (entries.findIndex(([other]) => other === slug) === at) continue;
+    throw new TypeError(`Two controllers are named ${[...above, slug].join('/')} (rename one)`);
+  }
+  // `/admin/:id` would hide `/admin/users`, so groups go before the index that they stand beside.
+  entries.sort(([one], [other]) => Number(one === 'index') - Number(other === 'index'));
+  return entries.flatMap(([slug, value]): Leaf[] => {
+    const names = [...above, slug];
+    const name = names.join('/');
+    const path = (slug === 'index' ? above : names).map((each) => `/${each}`).join('');
+    if (isController(value)) return [{ name, path, controller: value }];
+    if (typeof value !== 'function' && !isApp(value))
+      return leavesOf(value as ControllerTree, names);
+    return [{ name, path, app: toApp(value as AppLike, `controllers.${names.join('.')}`) }];
+  });
+}
+
+function entriesOf(tree: ControllerTree, above: readonly string[]): [string, unknown][] {
+  if (Array.isArray(tree) && tree.every(isController)) return tree.map((each) => [each.name, each]);
+  if (describe(tree) === 'an object') return Object.entries(tree);
+  const wanted = 'controllers, in an object or a list';
+  const where = ['controllers', ...above].join('.');
+  throw new TypeError(`${where} must hold ${wanted}, but is ${describe(tree)}`);
+}

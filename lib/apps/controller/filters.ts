@@ -1,0 +1,88 @@
+import { describe } from '../../http/describe.ts';
+
+export interface FilterOptions {
+  /** Runs for these actions alone. Default: all. */
+  only?: string | readonly string[];
+  /** Runs for all actions but these. */
+  except?: string | readonly string[];
+}
+
+type Run = (...values: never[]) => unknown;
+export type When = 'before' | 'after';
+
+/** One call of `before`, `after`, `skipBefore` or `skipAfter`. */
+export interface Rule {
+  readonly when: When;
+  readonly skips: boolean;
+  readonly filter: string | Run;
+  readonly only: readonly string[] | undefined;
+  readonly except: readonly string[];
+  /** Such as `Posts.before('load')`, for errors. */
+  readonly label: string;
+}
+
+export function toRule(
+  owner: string,
+  when: When,
+  skips: boolean,
+  filter: string | Run,
+  { only, except, ...rest }: FilterOptions = {},
+): Rule {
+  const call = `${owner}.${skips ? `skip${when === 'before' ? 'Before' : 'After'}` : when}`;
+  if (typeof filter !== 'string' && typeof filter !== 'function') {
+    throw new TypeError(`${call}() takes a method name or a function, but got ${describe(filter)}`);
+  }
+  const label = `${call}(${typeof filter === 'string' ? `'${filter}'` : filter.name})`;
+  if (Object.keys(rest).length > 0 || (only !== undefined && except !== undefined)) {
+    throw new TypeError(`${label} takes { only } or { except } as its second argument`);
+  }
+  const names = (given: string | readonly string[]) => {
+    const list = [given].flat();
+    if (list.every((name) => typeof name === 'string')) return list;
+    throw new TypeError(`${label} takes action names, but got ${describe(given)}`);
+  };
+  return {
+    when,
+    skips,
+    filter,
+    label,
+    only: only === undefined ? undefined : names(only),
+    except: names(except ?? []),
+  };
+}
+
+/** The rules that run for one action, parents' first. */
+export function rulesFor(rules: readonly Rule[], when: When, action: string): Rule[] {
+  let kept: Rule[] = [];
+  for (const rule of rules) {
+    if (rule.when !== when || rule.except.includes(action)) continue;
+    if (rule.only !== undefined && !rule.only.includes(action)) continue;
+    if (rule.skips) kept = kept.filter(({ filter }) => filter !== rule.filter);
+    else kept.push(rule);
+  }
+  return kept;
+}
+
+/**
+ * A misspelt `only` would leave an action unguarded. A base class that has no actions of its own may
+ * name those of any heir, so there (`shared`) only a near miss is refused.
+ */
+export function checkActionNames(rule: Rule, actions: readonly string[], shared: boolean): void {
+  for (const name of [...(rule.only ?? []), ...rule.except]) {
+    if (actions.includes(name)) continue;
+    const near = actions.find((action) => isNear(action, name));
+    if (shared && near === undefined) continue;
+    const hint = near ? `did you mean "${near}"?` : `the actions are ${actions.join(', ')}`;
+    throw new TypeError(`${rule.label} names "${name}", which is no action (${hint})`);
+  }
+}
+
+/** Whether one slip of the hand turns one word into the other. */
+function isNear(one: string, other: string): boolean {
+  const slips = (word: string) => [
+    word,
+    ...[...word].map((_, at, all) => all.toSpliced(at, 1).join('')),
+  ];
+  const others = slips(other.toLowerCase());
+  return slips(one.toLowerCase()).some((slip) => others.includes(slip));
+}

@@ -1,0 +1,100 @@
+import {
+  type Body,
+  forbidsBody,
+  isChunk,
+  isFileBody,
+  isStreamed,
+  type Reply,
+  type ReplyHeaders,
+} from '../../contract/reply.ts';
+import { releaseBody } from '../../http/body.ts';
+import { describe } from '../../http/describe.ts';
+import { isSafeHtml } from '../../http/html.ts';
+import { contentTypeOfFile } from '../../http/media-type.ts';
+import { lowerCaseNames } from '../../http/reply-headers.ts';
+import { addVary } from '../../http/vary.ts';
+
+export const HTML = 'text/html; charset=utf-8';
+
+/** What an action or a verb method has settled besides its result. */
+export interface Defaults {
+  readonly status: number;
+  /** The type that it chose for a bare body, if any. */
+  readonly type: string | undefined;
+  /** The type of text for which it chose none. */
+  readonly textType: string;
+}
+
+/** A reply from a reply or a bare body, or `undefined` if `result` is neither. */
+export function toReply(result: unknown, { status, type, textType }: Defaults): Reply | undefined {
+  if (isReply(result)) {
+    // `this.status = 201; return json(note)` means 201, as 200 is only the helper's default.
+    return withStatus(
+      [result[0], lowerCaseNames(result[1]), result[2]],
+      result[0] === 200 ? status : result[0],
+    );
+  }
+  const safe = isSafeHtml(result);
+  const body = safe ? result.toString() : result;
+  if (!isBody(body)) return undefined;
+  const headers = { 'content-type': type ?? (safe ? HTML : typeOf(body, textType)) };
+  return withStatus([200, headers, body], status);
+}
+
+export function withStatus(reply: Reply, status: number): Reply {
+  if (status === reply[0]) return reply;
+  if (!forbidsBody(status)) return [status, reply[1], reply[2]];
+  const { 'content-type': _type, 'content-length': _length, ...headers } = reply[1];
+  releaseBody(reply[2]);
+  return [status, headers, ''];
+}
+
+export function isReply(value: unknown): value is Reply {
+  return (
+    Array.isArray(value) &&
+    value.length === 3 &&
+    typeof value[0] === 'number' &&
+    typeof value[1] === 'object' &&
+    value[1] !== null
+  );
+}
+
+function isBody(value: unknown): value is Body {
+  return isChunk(value) || (Array.isArray(value) ? value.every(isChunk) : isStreamed(value));
+}
+
+function typeOf(body: Body, textType: string): string {
+  if (isFileBody(body)) return contentTypeOfFile(body.path);
+  const first = Array.isArray(body) ? body[0] : body;
+  return first instanceof Uint8Array ? 'application/octet-stream' : textType;
+}
+
+/** Adds the headers that were set along the way. The reply's own win, but cookies and `vary` add up. */
+export function withHeaders(reply: Reply, given: ReplyHeaders): Reply {
+  let headers: Record<string, ReplyHeaders[string]> | undefined;
+  for (const key in given) {
+    const value = given[key];
+    const name = key.toLowerCase();
+    if (value === undefined || (name === 'content-type' && forbidsBody(reply[0]))) continue;
+    headers ??= { ...reply[1] };
+    const own = headers[name];
+    if (own === undefined) headers[name] = value;
+    else if (name === 'set-cookie') headers[name] = [value, own].flat();
+    else if (name === 'vary') headers[name] = addVary(value, [own].flat().join(', '));
+  }
+  return headers === undefined ? reply : [reply[0], headers, reply[2]];
+}
+
+/** A header that was set in any letter case. */
+export function contentTypeIn(headers: ReplyHeaders): string | undefined {
+  for (const name in headers) {
+    if (name.toLowerCase() === 'content-type') return headers[name] as string | undefined;
+  }
+  return undefined;
+}
+
+export function wrongResult(who: string, wanted: string, result: unknown): TypeError {
+  const isData = typeof result === 'object' && result !== null;
+  const hint = isData ? ' (for JSON, return json(value))' : '';
+  return new TypeError(`${who} must return ${wanted}, but gave ${describe(result)}${hint}`);
+}

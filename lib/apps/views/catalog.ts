@@ -1,0 +1,112 @@
+import { readFileSync, statSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { describe } from '../../http/describe.ts';
+import { escapeHtml, safeHtml } from '../../http/html.ts';
+import { quote } from '../../http/quote.ts';
+import { compile, type Template } from './compile.ts';
+import { escapeJs } from './escape-js.ts';
+import { DEFAULT_EXTENSIONS, Offer } from './formats.ts';
+import type { Helpers, ViewSettings } from './settings.ts';
+
+export type Kind = 'template' | 'partial' | 'layout';
+
+/** One name, and the templates that were found for it. */
+export interface Found {
+  readonly offer: Offer;
+  /** The template in a format, compiled on first use. */
+  get(format: string): Template | undefined;
+}
+
+/** With no dot, backslash or empty segment, a name can neither leave a folder nor pick an ending. */
+const NAME = /^\/?(?:[\p{L}\p{M}\p{N}_$-]{1,128}\/){0,16}[\p{L}\p{M}\p{N}_$-]{1,128}$/u;
+/** Names may come from requests, so only so many are kept. */
+const REMEMBERED = 4096;
+
+/** Finds the templates of one controller. */
+export class Catalog {
+  /** The controller's own folder below the views, then those of its parents. */
+  readonly scopes: readonly string[];
+  readonly #folders: readonly string[];
+  readonly #extensions: ReadonlyMap<string, readonly string[]>;
+  readonly #helpers: Helpers<never>;
+  readonly #known: Record<Kind, Map<string, Found>> | undefined;
+
+  constructor(settings: ViewSettings, scopes: readonly string[]) {
+    this.scopes = scopes;
+    this.#folders = settings.folders.length > 0 ? settings.folders : [resolve('views')];
+    this.#extensions = new Map(Object.entries({ ...DEFAULT_EXTENSIONS, ...settings.extensions }));
+    this.#helpers = { escapeHtml, escapeJs, safeHtml, ...settings.helpers };
+    const cache = settings.cache ?? process.env.NODE_ENV !== 'development';
+    this.#known = cache
+      ? { template: new Map(), partial: new Map(), layout: new Map() }
+      : undefined;
+  }
+
+  find(kind: Kind, name: string): Found {
+    const known = this.#known?.[kind];
+    let found = known?.get(name);
+    if (found !== undefined) return found;
+    found = this.#search(kind, name);
+    if (known !== undefined && known.size >= REMEMBERED) known.clear();
+    known?.set(name, found);
+    return found;
+  }
+
+  /** A plain error, so that the paths reach the log and never a client. */
+  missing(kind: Kind, name: string, formats: Iterable<string> = this.#extensions.keys()): Error {
+    const tried = [...new Set(formats)].flatMap((format) => this.#paths(kind, name, format));
+    const list =
+      tried.length > 0 ? `Tried:\n  ${tried.join('\n  ')}` : 'Its format has no extension';
+    return new Error(`No ${kind} ${quote(name)}. ${list}`);
+  }
+
+  #search(kind: Kind, name: string): Found {
+    if (typeof name !== 'string' || !NAME.test(name)) {
+      const got = typeof name === 'string' ? quote(name) : describe(name);
+      throw new TypeError(
+        `A ${kind} is named like show or posts/show, with no dot, but got ${got}`,
+      );
+    }
+    const files = new Map<string, { path: string; template?: Template }>();
+    for (const format of this.#extensions.keys()) {
+      const path = this.#paths(kind, name, format).find(isFile);
+      if (path !== undefined) files.set(format, { path });
+    }
+    const debug = this.#known === undefined;
+    return {
+      offer: new Offer([...files.keys()]),
+      get: (format) => {
+        const file = files.get(format);
+        if (file === undefined || file.template !== undefined) return file?.template;
+        const text = readFileSync(file.path, 'utf8').replace(/^\uFEFF/, '');
+        file.template = compile({ path: file.path, text, format }, this.#helpers, debug);
+        return file.template;
+      },
+    };
+  }
+
+  #paths(kind: Kind, name: string, format: string): string[] {
+    const endings = this.#extensions.get(format) ?? [];
+    return this.#places(kind, name).flatMap((place) =>
+      this.#folders.flatMap((folder) => endings.map((ending) => join(folder, place + ending))),
+    );
+  }
+
+  #places(kind: Kind, name: string): string[] {
+    if (kind === 'layout') return [`layouts/${name}`];
+    const file = kind === 'partial' ? name.replace(/(^|\/)_?([^/]+)$/, '$1_$2') : name;
+    if (name.includes('/')) return [file];
+    const own = this.scopes.map((scope) => `${scope}/${file}`);
+    return kind === 'partial' || own.length === 0 ? [...own, file] : own;
+  }
+}
+
+function isFile(path: string): boolean {
+  try {
+    return statSync(path, { throwIfNoEntry: false })?.isFile() ?? false;
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException;
+    if (code === 'ENOTDIR' || code === 'ENAMETOOLONG') return false;
+    throw error;
+  }
+}

@@ -1,0 +1,54 @@
+import { contentTypeOfFile } from '../../http/media-type.ts';
+import type { RequestHead } from '../../http/request-head.ts';
+
+export const DEFAULT_EXTENSIONS: Readonly<Record<string, readonly string[]>> = {
+  html: ['.html.eta', '.eta'],
+  js: ['.js.eta'],
+  xml: ['.xml.eta'],
+};
+
+/** What a format may be asked for as. The first is what is sent. */
+const TYPES = new Map<string, readonly string[]>([
+  ['html', ['text/html']],
+  ['js', ['text/javascript', 'application/javascript']],
+  ['xml', ['application/xml', 'text/xml']],
+]);
+
+function typesOf(format: string): readonly string[] {
+  return TYPES.get(format) ?? [contentTypeOfFile(`.${format}`).replace(/;.*/, '')];
+}
+
+export function contentTypeOf(format: string): string {
+  return format === 'html' ? 'text/html; charset=utf-8' : `${typesOf(format)[0]}; charset=utf-8`;
+}
+
+const REMEMBERED = 32;
+const LONGEST_REMEMBERED = 256;
+
+/** The formats that one template comes in. */
+export class Offer {
+  readonly formats: readonly string[];
+  // Clients send few distinct Accept headers, and parsing a browser's costs more than most pages.
+  readonly #chosen = new Map<string, string>();
+
+  constructor(formats: readonly string[]) {
+    this.formats = formats;
+  }
+
+  /** The one that the client likes best. Among equals, the first. */
+  choose(request: RequestHead): string | undefined {
+    const accept = request.env.HTTP_ACCEPT;
+    if (!accept) return this.formats[0];
+    const known = this.#chosen.get(accept);
+    if (known !== undefined) return known;
+    // With the charset, an offer also meets a client that asks for it by that parameter.
+    const offers = this.formats.flatMap((format) =>
+      typesOf(format).map((type) => ({ format, type: `${type};charset=utf-8` })),
+    );
+    const best = request.accepts(...offers.map(({ type }) => type));
+    const format = offers.find(({ type }) => type === best)?.format;
+    if (this.#chosen.size >= REMEMBERED) this.#chosen.clear();
+    if (format && accept.length <= LONGEST_REMEMBERED) this.#chosen.set(accept, format);
+    return format;
+  }
+}
