@@ -23,17 +23,49 @@ export function chooseAddress(flags: Address, env: NodeJS.ProcessEnv, config: Ad
   };
 }
 
-/** Like `chooseAddress`, for the adapters that a web server may have started. */
-export async function addressFor(
+/** The listening sockets that this process was started with. */
+export interface Inherited {
+  /** From systemd's socket activation. */
+  readonly activated: readonly number[];
+  /** Whether descriptor 0 listens, which is how a web server starts a FastCGI program. */
+  readonly stdin: boolean;
+}
+
+/** Reads `LISTEN_FDS` as sd_listen_fds(3) does, and hides it from the programs that we start. */
+export async function takeInherited(): Promise<Inherited> {
+  const { LISTEN_PID, LISTEN_FDS } = process.env;
+  const count = LISTEN_PID === String(process.pid) ? Number(LISTEN_FDS) : 0;
+  for (const name of ['LISTEN_PID', 'LISTEN_FDS', 'LISTEN_FDNAMES']) delete process.env[name];
+  const { inheritsListener } = await import('../adapters/fastcgi/inherited.ts');
+  return { activated: Array.from({ length: count }, (_, at) => 3 + at), stdin: inheritsListener() };
+}
+
+/** Like `chooseAddress`, but sockets that were passed in come right after the flags. */
+export function addressesFor(
   adapter: string,
   flags: Address,
   config: Address,
-): Promise<Address> {
-  if (adapter === 'cgi') return {};
-  if (adapter === 'fastcgi' && (flags.port ?? flags.host ?? flags.socket) === undefined) {
-    const { inheritsListener } = await import('../adapters/fastcgi/inherited.ts');
-    // Whoever passed the socket will connect to it, whatever port the config has for other days.
-    if (inheritsListener()) return { fd: 0 };
+  { activated, stdin }: Inherited,
+): Address[] {
+  // Whoever passed a socket will connect to it, whatever port the config has for other days.
+  if ((flags.port ?? flags.host ?? flags.socket) === undefined) {
+    if (activated.length > 0) return activated.map((fd) => ({ fd }));
+    if (adapter === 'fastcgi' && stdin) return [{ fd: 0 }];
   }
-  return chooseAddress(flags, process.env, config);
+  return [chooseAddress(flags, process.env, config)];
+}
+
+/** Where the server with this index listens, of the `count` that `-c` asks for. */
+export function nthAddress(addresses: readonly Address[], index: number, count: number): Address {
+  const [first = {}] = addresses;
+  if (first.fd !== undefined) {
+    if (addresses.length === count) return addresses[index] as Address;
+    const problem = `-c ${count} needs ${count} sockets, but ${addresses.length} came as descriptors`;
+    throw new UsageError(`${problem} (to share them, use -w)`);
+  }
+  if (first.socket !== undefined) {
+    return { ...first, socket: first.socket.replace(/(\.[^./]+)?$/, `.${index}$1`) };
+  }
+  const { port = 9292 } = first;
+  return { ...first, port: port === 0 ? 0 : port + index };
 }

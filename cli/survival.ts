@@ -14,3 +14,13 @@ export function surviveStrayErrors(errors: ErrorLog = process.stderr): void {
   process.on('uncaughtException', (error) => logError(errors, 'Uncaught exception', error));
   process.on('unhandledRejection', (reason) => logError(errors, 'Unhandled rejection', reason));
 }
+
+/** SIGUSR2 would end a process that has no supervisor, when its sender hoped for a restart. */
+export function declineRestarts(): void {
+  process.on('SIGUSR2', () => {
+    // The app may have its own use for the signal.
+    if (process.listenerCount('SIGUSR2') > 1) return;
+    const problem = 'Cannot restart without a supervisor, so the running code goes on';
+    process.stderr.write(`callenv: ${problem} (start with -w 1 or --pid FILE)\n`);
+  });
+}

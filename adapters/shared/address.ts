@@ -12,6 +12,19 @@ const BACKLOG = 4096;
 const SOCKET_PATH_BYTES =
   process.platform === 'linux' ? 107 : process.platform === 'win32' ? 256 : 103;
 
+export type Place = { fd: number } | { path: string } | { port: number; host: string };
+
+let listenAt = async (server: Server, place: Place, backlog: number): Promise<void> => {
+  if ('path' in place) await removeIfStale(place.path);
+  // With a descriptor, Node reads the backlog from the second argument alone.
+  await once(server.listen(place, backlog), 'listening');
+};
+
+/** Changes how the servers of this process come by their sockets: a worker borrows them. */
+export function listenThrough(listen: typeof listenAt): void {
+  listenAt = listen;
+}
+
 /** Makes `server` listen where the options say. A failure keeps its `code` and names the cause. */
 export async function bind(server: Server, options: ServeOptions): Promise<void> {
   const { port = 9292, host = '127.0.0.1', socket, fd } = options;
@@ -26,15 +39,14 @@ export async function bind(server: Server, options: ServeOptions): Promise<void>
   }
   // Node would take an empty host to mean every interface.
   if (host === '') throw new TypeError('The host is empty (0.0.0.0 means every interface)');
-  const [where, name] =
+  const [place, name]: [Place, string] =
     fd !== undefined
       ? [{ fd }, `descriptor ${fd}`]
       : socket !== undefined
         ? [{ path: socket }, socket]
         : [{ port, host }, `${bracketed(host)}:${port}`];
   try {
-    if ('path' in where && where.path) await removeIfStale(where.path);
-    await once(server.listen({ ...where, backlog: BACKLOG }), 'listening');
+    await listenAt(server, place, BACKLOG);
   } catch (cause) {
     const { code = '', message } = cause as NodeJS.ErrnoException;
     const error = new Error(`Cannot listen on ${name}: ${REASONS[code] ?? message}`, { cause });
@@ -50,7 +62,7 @@ const REASONS: Readonly<Record<string, string>> = {
 };
 
 /** A socket file that nobody listens on is left over from a crash. */
-async function removeIfStale(path: string): Promise<void> {
+export async function removeIfStale(path: string): Promise<void> {
   const stats = await lstat(path).catch(() => undefined);
   if (!stats?.isSocket()) return;
   const probe = connect(path);
@@ -63,9 +75,12 @@ async function removeIfStale(path: string): Promise<void> {
   }
 }
 
-export function urlOf(server: Server, scheme: string): string {
+export function urlOf(server: Server, scheme: string, { socket, fd }: ServeOptions): string {
   const address = server.address();
-  if (address === null || typeof address === 'string') return `unix:${address ?? ''}`;
+  // Node does not know the path of a socket that it was handed.
+  if (!address || typeof address === 'string') {
+    return fd === undefined ? `unix:${socket}` : `fd:${fd}`;
+  }
   return `${scheme}://${bracketed(address.address)}:${address.port}`;
 }
 

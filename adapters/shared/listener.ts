@@ -75,7 +75,7 @@ class Listener {
     // Running out of descriptors fails one accept, and the next may work.
     this.#server.on('error', (error) => this.#warn(`Cannot accept a connection: ${error.message}`));
     this.#timers.push(setInterval(() => this.#sweep(), this.#service.sweepInterval).unref());
-    return urlOf(this.#server, this.#protocol.scheme);
+    return urlOf(this.#server, this.#protocol.scheme, options);
   }
 
   stats(): ServerStats {

@@ -1,7 +1,9 @@
 import type { Server } from '../../lib/contract/adapter.ts';
 
+type Stoppable = Pick<Server, 'stop' | 'stopped'>;
+
 const SIGNALS = ['SIGTERM', 'SIGINT'] as const;
-const servers = new Set<Server>();
+const servers = new Set<Stoppable>();
 /** One Ctrl-C can arrive twice: from the terminal, and again from a parent such as npm. */
 const ECHO_TIME = 500;
 let signalledAt: number | undefined;
@@ -10,7 +12,7 @@ let signalledAt: number | undefined;
  * Stops `server` gracefully on SIGTERM or SIGINT, and at once on a second one. The process then
  * exits, as it would have without us, unless the program listens for that signal itself.
  */
-export function stopOnSignals(server: Server): void {
+export function stopOnSignals(server: Stoppable): void {
   if (servers.size === 0) for (const signal of SIGNALS) process.prependListener(signal, onSignal);
   servers.add(server);
   server.stopped.then(() => {

@@ -1,22 +1,18 @@
+import { readFileSync } from 'node:fs';
 import { claimProcess, isCgiProcess } from '../../adapters/cgi/process.ts';
 import { parseMount } from '../../adapters/shared/gateway-path.ts';
 import { adapters } from '../adapters.ts';
-import { addressFor, parsePort } from '../address.ts';
+import { parsePort, takeInherited } from '../address.ts';
 import { parseArguments } from '../arguments.ts';
 import { type Command, CommandError, type Input, UsageError } from '../command.ts';
+import { findConfig } from '../config/find.ts';
 import { loadConfig } from '../config/load.ts';
 import { withoutQueryWords } from '../query-words.ts';
-import { surviveStrayErrors } from '../survival.ts';
+import { announce, type ServeFlags, serveConfig } from '../serving.ts';
+import { declineRestarts } from '../survival.ts';
+import { parseCount, parseWorkers } from '../workers/count.ts';
 
-interface Flags {
-  server: string;
-  port: number;
-  host: string;
-  socket: string;
-  mount: string;
-}
-
-export const serve: Command<Flags> = {
+export const serve: Command<ServeFlags> = {
   summary: 'Serve the app of a config file, in production mode',
   operands: [
     {
@@ -43,6 +39,19 @@ export const serve: Command<Flags> = {
       summary: "The address to listen on (default: $HOST, the config's, or 127.0.0.1)",
     },
     socket: { value: 'PATH', summary: 'Listen on a Unix socket instead of a port' },
+    workers: {
+      short: 'w',
+      value: 'N',
+      summary: "Worker processes, or auto for one a core (default: the config's, or none)",
+      parse: parseWorkers,
+    },
+    count: {
+      short: 'c',
+      value: 'N',
+      summary: 'Start N servers, on the port and those after it',
+      parse: parseCount,
+    },
+    pid: { value: 'FILE', summary: 'Write the process id here, for restart, stop and status' },
     mount: {
       value: 'PATH',
       summary: 'Where the web server shows a cgi or fastcgi app (default: what it says)',
@@ -54,34 +63,53 @@ export const serve: Command<Flags> = {
     if (flags.socket !== undefined && (flags.port ?? flags.host) !== undefined) {
       throw new UsageError('--socket cannot go with --port or --host (give one or the other)');
     }
+    if (flags.server === 'cgi' && asksForSupervisor(flags)) {
+      throw new UsageError('-s cgi serves one request, so -w, -c and --pid do not apply');
+    }
   },
 
   async run(input) {
     const { flags, operands } = ownInput(input);
     process.env.NODE_ENV ||= 'production';
+    const cgi = flags.server === undefined ? isCgiProcess() : flags.server === 'cgi';
     // Before the config loads, since that may print, or read HTTP_PROXY.
-    if (flags.server === undefined ? isCgiProcess() : flags.server === 'cgi') claimProcess();
+    if (cgi) claimProcess();
+    else if (asksForSupervisor(flags) || namesWorkers(findConfig(operands[0]))) {
+      const { supervise } = await import('../workers/supervise.ts');
+      await supervise({ flags, config: operands[0] });
+      return;
+    }
+    const inherited = cgi ? { activated: [], stdin: false } : await takeInherited();
+    if (!cgi) declineRestarts();
     const config = await loadConfig(operands[0]);
-    const { adapter: configured = 'builtin', ...options } = config.server;
-    surviveStrayErrors(options.errors);
-    const choice = flags.server ?? configured;
-    const adapter = typeof choice === 'string' ? await adapters.load(choice) : choice;
-    if (flags.mount !== undefined) {
-      if (adapter.name === 'builtin' || adapter.name === 'node') {
-        throw new UsageError('--mount goes with -s cgi or -s fastcgi (else use stack().map())');
-      }
-      options.mount = flags.mount;
+    if (!cgi && config.server.workers !== undefined) {
+      throw new CommandError(
+        'server.workers must stand in the config file itself, to be seen before the app loads ' +
+          '(write `workers: …` there, or give -w)',
+      );
     }
-    const address = await addressFor(adapter.name, flags, options);
-    try {
-      const { url } = await adapter.serve(config.app, { ...options, ...address });
-      if (adapter.name === 'cgi') return;
-      process.stdout.write(`callenv is listening on ${url} (${adapter.name})\n`);
-    } catch (error) {
-      throw new CommandError(error instanceof Error ? error.message : String(error));
-    }
+    const { adapter, servers } = await serveConfig(config, { flags, inherited });
+    if (adapter !== 'cgi') for (const { url } of servers) announce(url, adapter);
   },
 };
+
+function asksForSupervisor({ workers, count, pid }: Partial<ServeFlags>): boolean {
+  return (workers ?? count ?? pid) !== undefined;
+}
+
+/** Goes by the text, since code that a supervisor had run would stay in it through every restart. */
+function namesWorkers(config: string): boolean {
+  try {
+    const code = readFileSync(config, 'utf8').replace(/^\s*(\/\/|\/?\*).*$/gm, '');
+    return (
+      /\bserver\b/.test(code) &&
+      /[{,]\s*["']?workers["']?\s*[:,}]|\.workers\s*=/.test(code.replace(/\s\/\/.*$/gm, ''))
+    );
+  } catch {
+    // Loading it will say what is wrong.
+    return false;
+  }
+}
 
 function checkMount(path: string): string {
   try {
@@ -93,9 +121,9 @@ function checkMount(path: string): string {
 }
 
 /** Reads the command line again if a web server has added to it. */
-function ownInput(input: Input<Flags>): Input<Flags> {
+function ownInput(input: Input<ServeFlags>): Input<ServeFlags> {
   const args = process.argv.slice(2);
   const own = withoutQueryWords(args);
   if (own === args) return input;
-  return parseArguments('serve', serve as Command, own.slice(1)) as Input<Flags>;
+  return parseArguments('serve', serve as Command, own.slice(1)) as Input<ServeFlags>;
 }

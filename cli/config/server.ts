@@ -2,14 +2,19 @@ import type { GatewayOptions } from '../../adapters/shared/gateway.ts';
 import type { Adapter } from '../../lib/contract/adapter.ts';
 import { describe } from '../../lib/http/describe.ts';
 import { parsePort } from '../address.ts';
+import { parseWorkers } from '../workers/count.ts';
 
 /** What a config exports as `server`. */
 export interface ServerConfig extends GatewayOptions {
   adapter?: string | Adapter;
+  /** How many processes serve, under a supervisor. The config may say `'auto'`. Default: none. */
+  workers?: number;
+  /** Milliseconds that a worker's event loop may be stuck before it is replaced. Default: 15,000. */
+  workerTimeout?: number;
 }
 
 /** The type of each option. The adapter checks the values. */
-const TYPES: Readonly<Record<keyof GatewayOptions | 'http2', string>> = {
+const TYPES: Readonly<Record<Exclude<keyof ServerConfig, 'adapter'> | 'http2', string>> = {
   port: 'number',
   host: 'string',
   socket: 'string',
@@ -23,6 +28,8 @@ const TYPES: Readonly<Record<keyof GatewayOptions | 'http2', string>> = {
   http2: 'boolean',
   mount: 'string',
   variables: 'object',
+  workers: 'number',
+  workerTimeout: 'number',
 };
 
 export function checkServerConfig(given: unknown = {}): ServerConfig {
@@ -37,6 +44,13 @@ export function checkServerConfig(given: unknown = {}): ServerConfig {
   }
   // `port: process.env.APP_PORT` is text.
   if (typeof options.port === 'string') options.port = parsePort(options.port, 'server.port');
+  if (typeof options.workers === 'string' || typeof options.workers === 'number') {
+    options.workers = parseWorkers(String(options.workers), 'server.workers');
+  }
+  if (typeof options.workerTimeout === 'number' && !(options.workerTimeout >= 100)) {
+    const got = options.workerTimeout;
+    throw new RangeError(`server.workerTimeout must be 100 milliseconds or more, but is ${got}`);
+  }
   for (const [name, value] of Object.entries(options)) {
     if (Object.hasOwn(TYPES, name)) checkType(name as keyof typeof TYPES, value);
     // Only an adapter of the user's can have options that are not known here.

@@ -6,6 +6,7 @@ import { releaseBody } from '../http/body.ts';
 import { errorReply, isAbortOf, logRequestError } from '../http/error-log.ts';
 import { HttpError, isHttpError, limitError } from '../http/http-error.ts';
 import { text } from '../http/replies.ts';
+import { isObserved, observe } from './diagnostics.ts';
 import { Input } from './input.ts';
 import { toReplyHead } from './reply-head.ts';
 import { ReplyWriter } from './reply-writer.ts';
@@ -84,6 +85,11 @@ export class ServerExchange implements Exchange {
 
   /** Calls the app and sends what comes of it. Never throws. */
   run(): void {
+    if (isObserved()) observe(this.#env, () => this.#call());
+    else this.#call();
+  }
+
+  #call(): void {
     let answer: Reply | Promise<Reply>;
     try {
       answer = this.#service.app.call(this.#env);
@@ -104,7 +110,8 @@ export class ServerExchange implements Exchange {
 
   /** Answers with `error` in place of `run()`, for a request that must not reach the app. */
   refuse(error: unknown): void {
-    this.#threw(error);
+    if (isObserved()) observe(this.#env, () => this.#threw(error));
+    else this.#threw(error);
   }
 
   /** The transport can take chunks again. */

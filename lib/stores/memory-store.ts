@@ -32,6 +32,10 @@ export function memoryStore({
   return new Memory(maxEntries, maxSize);
 }
 
+export function isMemoryStore(store: unknown): boolean {
+  return store instanceof Memory;
+}
+
 const SWEEP_INTERVAL = 60_000;
 
 /** A record, and a link in the ring that runs from the least to the most recently used. */

@@ -6,6 +6,8 @@ import { type HttpError, isHttpError } from '../../lib/http/http-error.ts';
 import { lowerCaseNames } from '../../lib/http/reply-headers.ts';
 import type { Session } from '../../lib/http/session.ts';
 import { mapAnswer } from '../../lib/stores/ask-store.ts';
+import { isMemoryStore } from '../../lib/stores/memory-store.ts';
+import { supervisorLink } from '../../lib/stores/supervisor-link.ts';
 import { EMPTY } from './contents.ts';
 import { readOptions, type SessionOptions } from './options.ts';
 import { type Change, RequestSession } from './request-session.ts';
@@ -17,6 +19,10 @@ type Inner = App<{ session: Session }>;
 /** Saves a change, and gives the `set-cookie` line to send, if any. */
 type Save = (change: Change) => string | undefined | Promise<string | undefined>;
 
+const UNSHARED =
+  'Sessions are in a memoryStore(), so each worker has its own and users will lose theirs ' +
+  '(give session() a redisStore, sqlStore or fileStore, or no store, to keep them in the cookie)';
+
 /**
  * Adds `env.session`, kept in an encrypted cookie, or in `store` with its id in the cookie.
  *
@@ -27,6 +33,7 @@ export function session<Data = unknown, Flash = unknown>(
 ): Middleware<{ session: Session<NoInfer<Data>, NoInfer<Flash>> }>;
 export function session(options: SessionOptions): Middleware<{ session: Session }> {
   const settings = readOptions(options);
+  if (isMemoryStore(settings.store)) supervisorLink()?.warnIfSeveral(UNSHARED);
   const cookie = new SessionCookie(settings);
   const stored = settings.store && new StoredSessions(settings.store, settings);
   return named('session', (app) => ({

@@ -1,0 +1,59 @@
+import type { Server } from '../lib/contract/adapter.ts';
+import { adapters } from './adapters.ts';
+import { addressesFor, type Inherited, nthAddress } from './address.ts';
+import { CommandError, UsageError } from './command.ts';
+import type { Config } from './config/load.ts';
+import { surviveStrayErrors } from './survival.ts';
+
+export interface ServeFlags {
+  server: string;
+  port: number;
+  host: string;
+  socket: string;
+  workers: number;
+  count: number;
+  pid: string;
+  mount: string;
+}
+
+/** What decides where a config is served, besides the config. */
+export interface Placement {
+  readonly flags: Partial<ServeFlags>;
+  readonly inherited: Inherited;
+  /** Which of the servers of `-c` this is. Default: 0. */
+  readonly index?: number;
+}
+
+export interface Serving {
+  /** The adapter's name. */
+  readonly adapter: string;
+  /** One, unless systemd passed several sockets. */
+  readonly servers: readonly Server[];
+}
+
+/** Serves a loaded config in this process. */
+export async function serveConfig(config: Config, placement: Placement): Promise<Serving> {
+  const { flags, inherited, index = 0 } = placement;
+  const { adapter: configured = 'builtin', workers, workerTimeout, ...options } = config.server;
+  surviveStrayErrors(options.errors);
+  const choice = flags.server ?? configured;
+  const adapter = typeof choice === 'string' ? await adapters.load(choice) : choice;
+  if (flags.mount !== undefined) {
+    if (adapter.name === 'builtin' || adapter.name === 'node') {
+      throw new UsageError('--mount goes with -s cgi or -s fastcgi (else use stack().map())');
+    }
+    options.mount = flags.mount;
+  }
+  const all = adapter.name === 'cgi' ? [{}] : addressesFor(adapter.name, flags, options, inherited);
+  const addresses = flags.count === undefined ? all : [nthAddress(all, index, flags.count)];
+  try {
+    const servers = addresses.map((at) => adapter.serve(config.app, { ...options, ...at }));
+    return { adapter: adapter.name, servers: await Promise.all(servers) };
+  } catch (error) {
+    throw new CommandError(error instanceof Error ? error.message : String(error));
+  }
+}
+
+export function announce(url: string, adapter: string): void {
+  process.stdout.write(`callenv is listening on ${url} (${adapter})\n`);
+}

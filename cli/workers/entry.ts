@@ -1,0 +1,4 @@
+import { loadConfig } from '../config/load.ts';
+import { runWorker } from './worker.ts';
+
+await runWorker(({ config }) => loadConfig(config));

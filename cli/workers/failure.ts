@@ -1,0 +1,25 @@
+import { inspect } from 'node:util';
+import { runInNewContext } from 'node:vm';
+import { CommandError } from '../command.ts';
+
+/** Why a config did not load or serve, as text that can cross to another process. */
+export function describeFailure(error: unknown): string {
+  if (!(error instanceof CommandError)) return inspect(error);
+  if (!('cause' in error)) return error.message;
+  const lines = inspect(placed(error.cause)).split('\n');
+  const isLoader = /^ +at .*(node:internal|node_modules[\\/]jiti|dist[\\/]cli)[\\/].*[^{]$/;
+  return [error.message, ...lines.filter((line) => !isLoader.test(line))].join('\n');
+}
+
+/** Node knows where an ES module fails to parse, and adds that to an error that leaves a script. */
+function placed(error: unknown): unknown {
+  if (!(error instanceof SyntaxError)) return error;
+  const { stack } = error;
+  try {
+    runInNewContext('throw error', { error }, 'rethrown');
+  } catch {
+    // Where Node knew no place, it has named that of our own `throw`.
+    if (error.stack?.startsWith('rethrown')) error.stack = stack;
+  }
+  return error;
+}

@@ -1,0 +1,55 @@
+import { existsSync, realpathSync } from 'node:fs';
+import { isAbsolute, join, relative, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { findNearest } from '../config/find.ts';
+import { packageRoot } from '../manifest.ts';
+
+/** Where one generation of workers comes from, with every symlink resolved. */
+export interface Release {
+  readonly cwd: string;
+  readonly entry: string;
+  readonly config: string;
+}
+
+/** The working directory as the shell names it: `/srv/current`, and not where that leads now. */
+export function namedCwd(): string {
+  const { PWD } = process.env;
+  return PWD && isAbsolute(PWD) && real(PWD) === process.cwd() ? PWD : process.cwd();
+}
+
+/**
+ * Notes the paths by which this process was started, and gives a function that follows them
+ * afresh. `entry` is a module of this package.
+ */
+export function followRelease(entry: URL, config = '.'): () => Release {
+  const cwd = namedCwd();
+  const ours = resolve(fileURLToPath(packageRoot));
+  const bin = process.argv[1] ?? '';
+  const installed = [resolve(cwd, config), cwd].map((from) =>
+    findNearest('node_modules/callenv', join(from, 'any')),
+  );
+  const routes = [
+    ...installed.map((path) => () => path && real(path)),
+    () => join(real(bin), '../../..'),
+  ];
+  // Only a path that leads to this copy today stands for it tomorrow.
+  const route = routes.find((leadsTo) => leadsTo() === ours);
+  const within = relative(ours, fileURLToPath(entry));
+  return () => {
+    const moved = join(route?.() ?? ours, within);
+    return {
+      cwd: real(cwd),
+      entry: existsSync(moved) ? moved : fileURLToPath(entry),
+      config: real(resolve(real(cwd), config)),
+    };
+  };
+}
+
+/** False once a deployment has cleared it away. */
+export function stillExists(release: Release): boolean {
+  return Object.values(release).every((path) => existsSync(path));
+}
+
+function real(path: string): string {
+  return existsSync(path) ? realpathSync(path) : path;
+}

@@ -1,0 +1,65 @@
+import { stopOnSignals } from '../../adapters/shared/signals.ts';
+import { takeInherited } from '../address.ts';
+import { CommandError } from '../command.ts';
+import { announce } from '../serving.ts';
+import { type Orders, takeOrders } from './control.ts';
+import { countOfWorkers } from './count.ts';
+import { PidFile } from './pid-file.ts';
+import { log, Supervisor, type SupervisorOptions } from './supervisor.ts';
+
+/**
+ * Makes this process a supervisor, with its signals, pid file and control socket. Resolves once
+ * every worker listens, and rejects if one fails to load.
+ */
+export async function supervise(options: SupervisorOptions): Promise<Supervisor> {
+  const supervisor = new Supervisor(options, await takeInherited());
+  let begin = () => {};
+  // An order may come as soon as the pid file is there, which is before the first worker is.
+  const begun = new Promise<void>((resolve) => {
+    begin = resolve;
+  });
+  const orders: Orders = {
+    restart: () => begun.then(() => restartAndLog(supervisor)),
+    stop: () => supervisor.stop(),
+    status: () => supervisor.status(),
+  };
+  stopOnSignals(supervisor);
+  process.on('SIGUSR2', () => orders.restart().catch(() => {}));
+  await claimPidFile(options.flags.pid, orders);
+  try {
+    const started = supervisor.start();
+    begin();
+    const { adapter, urls } = await started;
+    for (const url of urls) announce(url, adapter);
+  } catch (error) {
+    if (supervisor.stopping) return supervisor;
+    await supervisor.stop();
+    throw error;
+  }
+  // Whatever else the command keeps open, such as a file watcher, must not hold the process.
+  supervisor.stopped.then(() => setTimeout(() => process.exit(), 250).unref());
+  return supervisor;
+}
+
+async function restartAndLog(supervisor: Supervisor): Promise<number> {
+  try {
+    const count = await supervisor.restart();
+    process.stdout.write(`callenv has restarted ${countOfWorkers(count)}\n`);
+    return count;
+  } catch (error) {
+    log((error as Error).message);
+    throw error;
+  }
+}
+
+/** A pid file that nobody asked for is no reason not to serve. */
+async function claimPidFile(pid: string | undefined, orders: Orders): Promise<void> {
+  try {
+    await takeOrders(new PidFile(pid), orders);
+  } catch (error) {
+    const { message } = error as Error;
+    if (pid === undefined) log(`restart, stop and status will not reach this server: ${message}`);
+    else if (error instanceof CommandError) throw error;
+    else throw new CommandError(`Cannot write the pid file ${pid}: ${message}`);
+  }
+}

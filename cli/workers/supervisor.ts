@@ -1,0 +1,219 @@
+import cluster from 'node:cluster';
+import type { StopOptions } from '../../lib/contract/adapter.ts';
+import { StoreHost } from '../../lib/stores/cluster-store.ts';
+import type { Inherited } from '../address.ts';
+import { CommandError } from '../command.ts';
+import type { ServeFlags } from '../serving.ts';
+import { countOfWorkers } from './count.ts';
+import { PROTOCOL, type Readiness } from './messages.ts';
+import { followRelease, type Release, stillExists } from './release.ts';
+import { Slot } from './slot.ts';
+import { Sockets } from './sockets.ts';
+import { IDLE_GRACE } from './times.ts';
+import { type Services, WorkerProcess, type WorkerStatus } from './worker-process.ts';
+
+export interface SupervisorOptions {
+  /** Workers get them as JSON, so a command may add its own. */
+  readonly flags: Partial<ServeFlags>;
+  /** The config or its folder, as the user gave it. */
+  readonly config?: string | undefined;
+  /** A module of this package that calls `runWorker`. Default: that of `callenv serve`. */
+  readonly entry?: URL;
+  /** Milliseconds that a replaced worker keeps idle connections. Default: 1,000. */
+  readonly idleGrace?: number;
+}
+
+export interface Status {
+  readonly pid: number;
+  /** Seconds. */
+  readonly uptime: number;
+  /** The supervisor's own resident bytes. */
+  readonly memory: number;
+  readonly restarts: number;
+  /** How many workers there should be. */
+  readonly wanted: number;
+  readonly workers: readonly WorkerStatus[];
+}
+
+/** Keeps workers running, and swaps them for a new generation. It loads none of the user's code. */
+export class Supervisor {
+  /** Resolves once it has been stopped and the last worker has ended. */
+  readonly stopped: Promise<void>;
+  readonly #options: SupervisorOptions;
+  readonly #inherited: Inherited;
+  readonly #locate: () => Release;
+  readonly #services: Services = {
+    sockets: new Sockets(),
+    stores: new StoreHost(),
+    warnIfSeveral: (text) => this.#warnings.set(text, this.#warnings.get(text) ?? false),
+  };
+  /** Each with whether it has been logged. */
+  readonly #warnings = new Map<string, boolean>();
+  /** With `-c`, the slots take the servers by turns. */
+  readonly #slots: Slot[] = [];
+  readonly #workers = new Set<WorkerProcess>();
+  #serving: { release: Release; readiness: Readiness } | undefined;
+  #rolling: Promise<unknown> = Promise.resolve();
+  #queued: Promise<number> | undefined;
+  #restarts = 0;
+  #stopping = false;
+  #resolveStopped = () => {};
+
+  constructor(options: SupervisorOptions, inherited: Inherited) {
+    this.#options = options;
+    this.#inherited = inherited;
+    const { entry = new URL('./entry.js', import.meta.url), config } = options;
+    this.#locate = followRelease(entry, config);
+    // For servers that an app or its own adapter opens with `listen`. Ours share in the same way.
+    cluster.schedulingPolicy = cluster.SCHED_NONE;
+    this.stopped = new Promise((resolve) => {
+      this.#resolveStopped = resolve;
+    });
+  }
+
+  get stopping(): boolean {
+    return this.#stopping;
+  }
+
+  /** Starts the first generation. Rejects with a `CommandError` if a worker fails to load. */
+  start(): Promise<{ adapter: string; urls: string[] }> {
+    const started = (async () => {
+      const { release, readiness } = await this.#lead();
+      const others = await Promise.all(this.#slots.slice(1).map((slot) => slot.fill(release)));
+      const urls = new Set([readiness, ...others].flatMap((each) => each.urls));
+      this.#warn();
+      return { adapter: readiness.adapter, urls: [...urls] };
+    })();
+    this.#rolling = started.catch(() => {});
+    return started;
+  }
+
+  /**
+   * Replaces the workers one by one, and resolves with their number once no old one begins a
+   * request. Rejects with a `CommandError` if a new one fails to load; the old ones then go on.
+   * Calls during a restart share one more, since the code may have changed again.
+   */
+  restart(): Promise<number> {
+    if (this.#queued === undefined) {
+      this.#queued = this.#rolling.then(() => {
+        this.#queued = undefined;
+        return this.#roll();
+      });
+      this.#rolling = this.#queued.catch(() => {});
+    }
+    return this.#queued.then(async (count) => {
+      const old = [...this.#workers].filter((worker) => worker.draining);
+      await Promise.all(old.map((worker) => worker.retired));
+      return count;
+    });
+  }
+
+  stop(options: StopOptions = {}): Promise<void> {
+    this.#stopping = true;
+    for (const slot of this.#slots) slot.close(options);
+    for (const worker of this.#workers) worker.stop(options);
+    this.#tidy();
+    return this.stopped;
+  }
+
+  async status(): Promise<Status> {
+    return {
+      pid: process.pid,
+      uptime: Math.floor(process.uptime()),
+      memory: process.memoryUsage.rss(),
+      restarts: this.#restarts,
+      wanted: this.#slots.length,
+      workers: await Promise.all([...this.#workers].map((worker) => worker.status())),
+    };
+  }
+
+  async #roll(): Promise<number> {
+    const draining = { idleGrace: this.#options.idleGrace ?? IDLE_GRACE };
+    let replaced = 0;
+    try {
+      const { release } = await this.#lead(draining);
+      for (replaced = 1; replaced < this.#slots.length; replaced++) {
+        await this.#slots[replaced]?.fill(release, draining);
+      }
+    } catch (error) {
+      if (this.#stopping) throw new CommandError('The server is stopping');
+      const rest = replaced === 0 ? 'the old workers go on' : 'the other old ones go on';
+      const after = replaced === 0 ? '' : ` after ${countOfWorkers(replaced)}`;
+      throw new CommandError(`Restart failed${after}, and ${rest}: ${(error as Error).message}`);
+    } finally {
+      this.#tidy();
+    }
+    this.#restarts++;
+    this.#warn();
+    return replaced;
+  }
+
+  /** The first worker of a generation tries the code alone, and says how many are wanted. */
+  async #lead(draining?: StopOptions) {
+    const release = this.#locate();
+    this.#slots[0] ??= this.#newSlot(0);
+    const readiness = await this.#slots[0].fill(release, draining);
+    if (this.#stopping) throw new CommandError('The server is stopping');
+    this.#serving = { release, readiness };
+    const { workers = readiness.workers ?? 1, count = 1 } = this.#options.flags;
+    for (const slot of this.#slots.splice(workers * count)) slot.close(draining);
+    while (this.#slots.length < workers * count) {
+      this.#slots.push(this.#newSlot(this.#slots.length % count));
+    }
+    return this.#serving;
+  }
+
+  #newSlot(index: number): Slot {
+    return new Slot({ launch: (release) => this.#launch(index, release), log });
+  }
+
+  #launch(index: number, release = this.#servedRelease()): WorkerProcess {
+    if (this.#stopping) throw new CommandError('The server is stopping');
+    const job = {
+      protocol: PROTOCOL,
+      supervisor: process.pid,
+      config: release.config,
+      flags: this.#options.flags,
+      inherited: this.#inherited,
+      index,
+    };
+    const worker = new WorkerProcess(release, job, this.#services);
+    this.#workers.add(worker);
+    // The first start may take as long as it likes, as that of a single process may.
+    if (this.#serving !== undefined) {
+      const time = 4 * this.#serving.readiness.workerTimeout;
+      worker.killAfter(time, `hung for ${time} ms (4 × server.workerTimeout)`, worker.ready);
+    }
+    worker.exited.then(() => {
+      this.#workers.delete(worker);
+      this.#tidy();
+    });
+    return worker;
+  }
+
+  /** A crash must not deploy a release that nobody has asked for yet, or that has failed. */
+  #servedRelease(): Release {
+    const release = this.#serving?.release;
+    return release !== undefined && stillExists(release) ? release : this.#locate();
+  }
+
+  /** Closes the sockets that a new config has left behind, and in a stop all of them. */
+  #tidy(): void {
+    const active = [...this.#workers].filter((worker) => !worker.draining);
+    const users = this.#stopping ? [] : [...active, ...this.#slots.map((slot) => slot.worker)];
+    this.#services.sockets.keepOnly(new Set(users.flatMap((user) => [...(user?.borrowed ?? [])])));
+    if (this.#stopping && this.#workers.size === 0) this.#resolveStopped();
+  }
+
+  #warn(): void {
+    if (this.#slots.length < 2) return;
+    for (const [text, logged] of this.#warnings) {
+      if (!logged) log(`Warning: ${text}`);
+      this.#warnings.set(text, true);
+    }
+  }
+}
+
+export function log(text: string): void {
+  process.stderr.write(`callenv: ${text}\n`);
+}

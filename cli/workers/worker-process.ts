@@ -1,0 +1,202 @@
+import cluster, { type Worker } from 'node:cluster';
+import { EventEmitter } from 'node:events';
+import type { StopOptions } from '../../lib/contract/adapter.ts';
+import type { StoreHost } from '../../lib/stores/cluster-store.ts';
+import { CommandError, UsageError } from '../command.ts';
+import type { FromWorker, Job, Readiness, ToWorker, Vitals } from './messages.ts';
+import { JOB_VARIABLE } from './messages.ts';
+import type { Release } from './release.ts';
+import type { Handle, Sockets } from './sockets.ts';
+import { CLEANUP_TIME } from './times.ts';
+
+/** What the supervisor offers to each worker. */
+export interface Services {
+  readonly sockets: Sockets;
+  readonly stores: StoreHost;
+  warnIfSeveral(text: string): void;
+}
+
+export interface WorkerStatus extends Partial<Vitals> {
+  readonly pid: number | undefined;
+  readonly state: 'starting' | 'serving' | 'unresponsive' | 'draining';
+  readonly urls: readonly string[];
+  /** Seconds. */
+  readonly uptime: number;
+}
+
+/** One worker, as the supervisor sees it. */
+export class WorkerProcess {
+  /** Rejects with a `CommandError` if the worker ends first. */
+  readonly ready: Promise<Readiness>;
+  /** Resolves once it accepts no more connections, with the reason. */
+  readonly left: Promise<string>;
+  /** Resolves once it begins no more requests. */
+  readonly retired: Promise<unknown>;
+  readonly exited: Promise<string>;
+  /** The keys of the sockets that it has borrowed. */
+  readonly borrowed = new Set<string>();
+  readonly #startedAt = performance.now();
+  readonly #events = new EventEmitter().setMaxListeners(0);
+  readonly #worker: Worker;
+  readonly #services: Services;
+  readonly #index: number;
+  #state: WorkerStatus['state'] = 'starting';
+  #readiness: Readiness | undefined;
+  #vitals: Vitals | undefined;
+  #failure: CommandError | undefined;
+  #killedFor: string | undefined;
+  #unanswered = 0;
+
+  constructor({ cwd, entry }: Release, job: Job, services: Services) {
+    this.#services = services;
+    this.#index = job.index ?? 0;
+    // Not standard input: it may be the listening socket, which a spawn would make blocking for all.
+    cluster.setupPrimary({ exec: entry, cwd, stdio: ['ignore', 'inherit', 'inherit', 'ipc'] });
+    this.#worker = cluster.fork({ PWD: cwd, [JOB_VARIABLE]: JSON.stringify(job) });
+    this.#worker.on('message', (message) => this.#receive(message));
+    this.exited = this.#ending();
+    this.left = Promise.race([this.#next('stopping').then(() => 'was stopped'), this.exited]);
+    this.retired = Promise.race([this.#next('retired'), this.exited]);
+    this.ready = new Promise((resolve, reject) => {
+      this.#events.once('ready', resolve);
+      this.exited.then((how) => {
+        reject(this.#failure ?? new CommandError(`A worker ${how} before it was ready`));
+      });
+    });
+  }
+
+  get pid(): number | undefined {
+    return this.#worker.process.pid;
+  }
+
+  /** Milliseconds. */
+  get age(): number {
+    return performance.now() - this.#startedAt;
+  }
+
+  get draining(): boolean {
+    return this.#state === 'draining';
+  }
+
+  /** Asks it to drain, and kills it if that takes longer than it may. */
+  stop(options: StopOptions = {}): void {
+    this.#state = 'draining';
+    const allowed = options.timeout ?? this.#readiness?.stopTimeout ?? 0;
+    const cleanUp = options.timeout === 0 ? 0 : CLEANUP_TIME;
+    this.killAfter(allowed + cleanUp + 1500, 'did not stop in time', this.exited);
+    // One that is still starting may not be reading messages yet.
+    if (this.#readiness === undefined) this.#worker.process.kill('SIGTERM');
+    else this.#send({ callenv: 'stop', options });
+  }
+
+  killAfter(time: number, reason: string, unless: Promise<unknown>): void {
+    const timer = setTimeout(() => this.#kill(reason), time);
+    const cancel = () => clearTimeout(timer);
+    unless.then(cancel, cancel);
+  }
+
+  /** With fresh figures, unless the worker is too busy to give them within a second. */
+  async status(): Promise<WorkerStatus> {
+    let state = this.#state;
+    if (this.#readiness !== undefined && !(await this.#refresh())) state = 'unresponsive';
+    const urls = this.#readiness?.urls ?? [];
+    return { pid: this.pid, state, urls, uptime: Math.floor(this.age / 1000), ...this.#vitals };
+  }
+
+  #refresh(): Promise<boolean> {
+    this.#send({ callenv: 'ping' });
+    return new Promise((resolve) => {
+      const done = (answered = true) => {
+        clearTimeout(timer);
+        this.#events.off('vitals', done).off('exit', done);
+        resolve(answered);
+      };
+      const timer = setTimeout(done, 1000, false);
+      this.#events.on('vitals', done).on('exit', done);
+    });
+  }
+
+  #ending(): Promise<string> {
+    return new Promise<string>((resolve) => {
+      // 'close' comes after the last message, which 'exit' may overtake.
+      this.#worker.process.once('close', (status, signal) => {
+        const how = signal ? `was killed by ${signal}` : `exited with status ${status}`;
+        resolve(this.#killedFor ?? how);
+      });
+      // With a pid, it is a message that could not be sent, and the exit follows.
+      this.#worker.on('error', ({ message }) => {
+        if (this.pid === undefined) resolve(`could not be started (${message})`);
+      });
+    }).finally(() => this.#events.emit('exit'));
+  }
+
+  #receive(message: FromWorker | null): void {
+    switch (message?.callenv) {
+      case 'store': {
+        const results = message.calls.map((call) => this.#services.stores.run(call));
+        this.#send({ callenv: 'answer', id: message.id, results });
+        break;
+      }
+      case 'listen':
+        void this.#lend(message);
+        break;
+      case 'warning':
+        this.#services.warnIfSeveral(message.text);
+        break;
+      case 'ready':
+        this.#readiness = message.readiness;
+        if (!this.draining) this.#state = 'serving';
+        this.#watchLoop(message.readiness.workerTimeout);
+        this.#events.emit('ready', message.readiness);
+        break;
+      case 'failed':
+        this.#failure = new (message.usage ? UsageError : CommandError)(message.text);
+        break;
+      case 'vitals':
+        this.#unanswered = 0;
+        this.#vitals = message.vitals;
+        this.#events.emit('vitals');
+        break;
+      case 'stopping':
+      case 'retired':
+        this.#state = 'draining';
+        this.#events.emit(message.callenv);
+    }
+  }
+
+  async #lend({ id, place, nth }: Extract<FromWorker, { callenv: 'listen' }>): Promise<void> {
+    // Port 0 names no one socket: each server of `-c` gets its own.
+    const key = JSON.stringify('port' in place && !place.port ? [place, this.#index, nth] : place);
+    this.borrowed.add(key);
+    try {
+      this.#send({ callenv: 'answer', id }, await this.#services.sockets.lend(key, place));
+    } catch (error) {
+      const { code, message } = error as NodeJS.ErrnoException;
+      this.#send({ callenv: 'answer', id, error: { code, message } });
+    }
+  }
+
+  /** Counts pings and not time, so that a machine that has slept keeps its workers. */
+  #watchLoop(timeout: number): void {
+    const interval = Math.min(1000, timeout / 4);
+    const timer = setInterval(() => {
+      if (this.#unanswered++ * interval < timeout) this.#send({ callenv: 'ping' });
+      else this.#kill(`was stuck for ${timeout} ms (see server.workerTimeout)`);
+    }, interval);
+    this.exited.then(() => clearInterval(timer));
+  }
+
+  #kill(reason: string): void {
+    this.#killedFor ??= reason;
+    this.#worker.process.kill('SIGKILL');
+  }
+
+  #send(message: ToWorker, handle?: Handle): void {
+    // A worker that cannot be reached is about to be reported as ended.
+    if (this.#worker.isConnected()) this.#worker.send(message, handle as never, () => {});
+  }
+
+  #next(event: string): Promise<void> {
+    return new Promise((resolve) => this.#events.once(event, resolve));
+  }
+}

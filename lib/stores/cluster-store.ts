@@ -1,0 +1,80 @@
+import { type MemoryStore, memoryStore } from './memory-store.ts';
+import { checkPositive, type Store } from './store.ts';
+
+/** These two cross between processes as JSON. */
+export type StoreCall = readonly [store: string, method: keyof Store, ...args: unknown[]];
+export type StoreResult = { readonly value?: unknown; readonly error?: string };
+
+/** The supervisor's end: the stores that its workers share. */
+export class StoreHost {
+  readonly #stores = new Map<string, MemoryStore>();
+
+  run([name, method, ...args]: StoreCall): StoreResult {
+    const store = this.#stores.get(name) ?? memoryStore();
+    this.#stores.set(name, store);
+    try {
+      return { value: Reflect.apply(store[method], store, args) };
+    } catch (error) {
+      return { error: (error as Error).message };
+    }
+  }
+}
+
+interface Waiting {
+  readonly call: StoreCall;
+  resolve(value: never): void;
+  reject(error: unknown): void;
+}
+
+/** A worker's end. `ask` has the host run some calls, and gives their results in order. */
+export class StoreClient {
+  readonly #ask: (calls: StoreCall[]) => Promise<StoreResult[]>;
+  readonly #opened = new Map<string, number>();
+  #waiting: Waiting[] = [];
+
+  constructor(ask: (calls: StoreCall[]) => Promise<StoreResult[]>) {
+    this.#ask = ask;
+  }
+
+  /** Workers run the same code, so the nth store of a name is the same middleware's in each. */
+  open(name: string): Store {
+    const nth = (this.#opened.get(name) ?? 0) + 1;
+    this.#opened.set(name, nth);
+    const id = `${name}#${nth}`;
+    return {
+      get: (key) => this.#call([id, 'get', key]),
+      set: (key, value, ttl) => this.#call([id, 'set', key, value, checked(ttl)]),
+      replace: (key, value, ttl) => this.#call([id, 'replace', key, value, checked(ttl)]),
+      delete: (key) => this.#call([id, 'delete', key]),
+      increment: (key, ttl) => this.#call([id, 'increment', key, checked(ttl)]),
+    };
+  }
+
+  /** The calls of one turn of the event loop travel as one message. */
+  #call(call: StoreCall): Promise<never> {
+    return new Promise((resolve, reject) => {
+      if (this.#waiting.push({ call, resolve, reject }) === 1) setImmediate(() => this.#flush());
+    });
+  }
+
+  async #flush(): Promise<void> {
+    const batch = this.#waiting;
+    this.#waiting = [];
+    try {
+      const results = await this.#ask(batch.map(({ call }) => call));
+      for (const [at, { resolve, reject }] of batch.entries()) {
+        const { value, error } = results[at] as StoreResult;
+        if (error === undefined) resolve(value as never);
+        else reject(new Error(error));
+      }
+    } catch (error) {
+      for (const { reject } of batch) reject(error);
+    }
+  }
+}
+
+/** Checked at this end, because JSON would turn `Infinity` into `null`. */
+function checked(ttl: number): number {
+  checkPositive(ttl, 'ttl');
+  return ttl;
+}
