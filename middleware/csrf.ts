@@ -8,7 +8,7 @@ import { HttpError } from '../lib/http/http-error.ts';
 import { quote } from '../lib/http/quote.ts';
 import { HttpRequest } from '../lib/http/request.ts';
 import type { Session } from '../lib/http/session.ts';
-import { endTokensAtRegenerate, isTokenOf, makeToken, readSecret } from './guarding/csrf-token.ts';
+import { isTokenOf, makeToken, readSecret } from './guarding/csrf-token.ts';
 import { leadingFields, outgrowsReplay } from './guarding/leading-fields.ts';
 import { checkNames, readOrigin, readSelection, readToken, toList } from './guarding/options.ts';
 
@@ -59,7 +59,6 @@ export function csrf(options: CsrfOptions = {}): Middleware<Csrf, { session: Ses
       requireKey(given, 'session', 'csrf()', 'session({ secret })');
       const env = given as typeof given & Csrf;
       const { session } = env;
-      endTokensAtRegenerate(session);
       env.csrfToken = () => makeToken(session);
       env.csrfField = () =>
         safeHtml`<input type="hidden" name="${field}" value="${makeToken(session)}">`;

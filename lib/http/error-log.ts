@@ -1,5 +1,6 @@
 import type { Env, ErrorLog } from '../contract/env.ts';
 import type { Reply } from '../contract/reply.ts';
+import { withErrorHeaders } from './error-headers.ts';
 import { isHttpError } from './http-error.ts';
 import { text } from './replies.ts';
 
@@ -33,7 +34,7 @@ export function errorReply(env: Env, error: unknown): Reply {
   // An app that gives up because its signal aborted has done nothing wrong.
   const gaveUp = !known && isAbortOf(env.exchange.signal, error);
   if (known ? error.status >= 500 : !gaveUp) logRequestError(env, error);
-  return known ? error.toReply() : text('Internal Server Error', 500);
+  return known ? error.toReply() : withErrorHeaders(env, text('Internal Server Error', 500));
 }
 
 /** Whether `error` is no more than the echo of an aborted signal. */

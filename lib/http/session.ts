@@ -42,3 +42,6 @@ export interface Lifetime {
   /** Ends the session. What is set after this begins a new one. */
   destroy(): void;
 }
+
+/** Where `csrf()` keeps its secret, with the version of its format: 32 bytes in base64url. */
+export const CSRF_KEY = '_csrf.v1';

@@ -1,13 +1,11 @@
-import type { Session } from '../../lib/http/session.ts';
+import { CSRF_KEY, type Session } from '../../lib/http/session.ts';
 import { isSecret } from './secrets.ts';
 
-/** The session key, with the version of its format: 32 random bytes in base64url. */
-const KEY = '_csrf.v1';
 const SIZE = 32;
 const TOKEN = /^[\w-]{86}$/;
 
 export function readSecret(session: Session): Buffer | undefined {
-  const stored = session.get(KEY);
+  const stored = session.get(CSRF_KEY);
   const secret = typeof stored === 'string' ? Buffer.from(stored, 'base64url') : undefined;
   return secret?.length === SIZE ? secret : undefined;
 }
@@ -18,7 +16,7 @@ export function makeToken(session: Session): string {
   let secret = readSecret(session);
   if (secret === undefined) {
     secret = randomFillSync(Buffer.alloc(SIZE));
-    session.set(KEY, secret.toString('base64url'));
+    session.set(CSRF_KEY, secret.toString('base64url'));
   }
   const pad = randomFillSync(Buffer.alloc(SIZE));
   return Buffer.concat([pad, xor(pad, secret)]).toString('base64url');
@@ -28,15 +26,6 @@ export function isTokenOf(token: unknown, secret: Buffer): boolean {
   if (typeof token !== 'string' || !TOKEN.test(token)) return false;
   const bytes = Buffer.from(token, 'base64url');
   return isSecret(xor(bytes.subarray(0, SIZE), bytes.subarray(SIZE)), secret);
-}
-
-/** Whoever planted a session before login knows its tokens, so they must end with its id. */
-export function endTokensAtRegenerate(session: Session): void {
-  const { regenerate } = session;
-  session.regenerate = () => {
-    regenerate.call(session);
-    session.delete(KEY);
-  };
 }
 
 function xor(one: Uint8Array, other: Uint8Array): Uint8Array {

@@ -1,5 +1,5 @@
 import { describe } from '../../lib/http/describe.ts';
-import type { Session } from '../../lib/http/session.ts';
+import { CSRF_KEY, type Session } from '../../lib/http/session.ts';
 import {
   type Contents,
   EMPTY,
@@ -66,7 +66,8 @@ export class RequestSession implements Session {
   }
 
   regenerate(): void {
-    this.#edit('regenerate');
+    // Whoever planted a session before login knows its CSRF tokens, so they end with its id.
+    writeValue(this.#edit('regenerate').data, CSRF_KEY, undefined);
     if (this.#id === 'keep') this.#id = 'regenerate';
   }
 

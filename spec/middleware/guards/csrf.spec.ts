@@ -122,3 +122,11 @@ test('says so when there is no session above it', async () => {
   const app = stack().use(csrf()).use(session({ secret })).run(site);
   await expect(mockClient(app).get('/')).rejects.toThrow(/csrf\(\) needs env.session.*above/);
 });
+
+test('ends tokens at a regenerate that never passes through it', async () => {
+  const app = stack().use(session({ secret })).map('/login', site).use(csrf()).run(site);
+  const client = mockClient(app);
+  const headers = { 'x-csrf-token': (await client.get('/token')).text() };
+  await client.post('/login');
+  expect((await client.post('/', { headers })).status).toBe(403);
+});

@@ -146,6 +146,11 @@ describe('a thrown error', () => {
     expect((await client.get('/')).headers[ALLOW]).toBeUndefined();
   });
 
+  test('becomes a 500 that has the headers', async () => {
+    const client = through(layers, throwing(new Error('Boom')), { throwErrors: false });
+    expect(await client.get('/', from(APP))).toMatchObject({ status: 500, headers: both });
+  });
+
   test('reaches an error page above as the very same error, with headers waiting', async () => {
     const fault = new RangeError('Boom');
     const page = (app) => (env) => {
