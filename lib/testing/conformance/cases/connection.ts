@@ -69,7 +69,7 @@ export const connectionCases: WireCase[] = [
   },
   {
     name: 'aborts the signal when the client leaves first, and releases the late reply',
-    needs: ['disconnect'],
+    needs: ['disconnect', 'silent-disconnect'],
     async run(probe) {
       const wire = probe.send(probe.to('untilAborted'));
       await probe.events('called');

@@ -122,7 +122,7 @@ export const envCases: WireCase[] = [
   },
   {
     name: 'takes the host from an absolute target',
-    needs: ['raw-targets'],
+    needs: ['raw-targets', 'absolute-targets'],
     run: (probe) =>
       probe.expectEnv(
         `http://example.test${probe.mount}/a?b=1`,

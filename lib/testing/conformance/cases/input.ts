@@ -46,7 +46,7 @@ export const inputCases: WireCase[] = [
   },
   {
     name: 'arrives no faster than it is read',
-    needs: ['request-streaming', 'back-pressure'],
+    needs: ['request-streaming', 'back-pressure', 'request-back-pressure'],
     async run(probe) {
       const target = probe.to('read', { wait: '' });
       const { socket } = probe.send(target, post(`Content-Length: ${FLOOD_BYTES}`));
