@@ -1,45 +1,50 @@
 import type { Env } from '../../lib/contract/env.ts';
-import { Input, type InputSource } from '../../lib/exchange/input.ts';
+import { bodyTooLarge, Input, type InputSource } from '../../lib/exchange/input.ts';
 import { DRAIN_QUIET, endBody } from '../shared/gateway-body.ts';
+import { Overflow } from './overflow.ts';
 
 /** The request body on standard input: `CONTENT_LENGTH` bytes, or without that all there is. */
 export class Stdin implements InputSource {
   readonly input: Input;
+  /** Whether some of the body is still to come. */
+  receiving = true;
   readonly #env: Env;
+  readonly #limit: number;
   #received = 0;
-  #ended = false;
-  #dropping = false;
+  #unthrottled = false;
+  #overflow: Overflow | undefined;
   #onProgress = () => {};
 
   constructor(env: Env, limit: number) {
     this.#env = env;
+    this.#limit = limit;
     this.input = new Input(this, limit);
     process.stdin.on('data', (bytes: Buffer) => this.#take(bytes));
     process.stdin.on('end', () => this.#end()).on('error', () => this.#end());
   }
 
-  /** Whether some of the body is still to come. */
-  get receiving(): boolean {
-    return !this.#ended;
-  }
-
   pull(): void {
-    if (!this.#ended) process.stdin.resume();
+    if (this.#overflow?.empty === false) this.input.push(this.#overflow.shift());
+    else if (this.receiving) process.stdin.resume();
+    else endBody(this.#env, this.input, this.#received);
   }
 
-  /** Drops the rest. Apache reads no reply until it is rid of the whole body. */
-  drop(): void {
-    this.#dropping = true;
-    this.pull();
+  /**
+   * Stops holding the web server back, once the reply begins. Apache reads none of it until it is rid
+   * of the whole body, so each side would wait for the other. What the app may yet want goes to disk.
+   */
+  unthrottle(): void {
+    this.#unthrottled = true;
+    if (this.receiving) process.stdin.resume();
   }
 
   /** Resolves once the web server has sent all, or has fallen quiet. */
   async drained(): Promise<void> {
-    if (this.#ended) return;
-    this.drop();
+    if (!this.receiving) return;
+    this.unthrottle();
     await new Promise<void>((resolve) => {
       const quiet = setTimeout(resolve, DRAIN_QUIET).unref();
-      this.#onProgress = () => (this.#ended ? resolve() : quiet.refresh());
+      this.#onProgress = () => (this.receiving ? quiet.refresh() : resolve());
     });
     process.stdin.destroy();
   }
@@ -49,17 +54,30 @@ export class Stdin implements InputSource {
     const left = Number(this.#env.CONTENT_LENGTH ?? Number.POSITIVE_INFINITY) - this.#received;
     const body = bytes.subarray(0, Math.min(left, bytes.length));
     this.#received += body.length;
-    if (this.#dropping) this.input.close();
-    this.input.push(body);
+    if (this.#received > this.#limit) this.input.fail(bodyTooLarge(this.#limit));
+    if (!this.input.failed) this.#keep(body);
     if (body.length === left) this.#end();
-    else if (this.input.full) process.stdin.pause();
+    else if (this.input.full && !this.#unthrottled) process.stdin.pause();
     this.#onProgress();
   }
 
+  #keep(body: Buffer): void {
+    if (this.#overflow?.empty !== false && !(this.#unthrottled && this.input.full)) {
+      this.input.push(body);
+      return;
+    }
+    try {
+      this.#overflow ??= new Overflow();
+      this.#overflow.push(body);
+    } catch (error) {
+      this.input.fail(error);
+    }
+  }
+
   #end(): void {
-    if (this.#ended) return;
-    this.#ended = true;
-    endBody(this.#env, this.input, this.#received);
+    if (!this.receiving) return;
+    this.receiving = false;
+    if (this.#overflow?.empty !== false) endBody(this.#env, this.input, this.#received);
     process.stdin.destroy();
     this.#onProgress();
   }

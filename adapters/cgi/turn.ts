@@ -64,13 +64,14 @@ export class Turn implements Transport {
   }
 
   writeReply(head: ReplyHead, body: Chunk): void {
-    this.#stdin?.drop();
+    this.exchange.closeInput();
+    this.#stdin?.unthrottle();
     const bytes = Buffer.concat([this.#headBytes(head), toBytes(body)]);
     this.#write(bytes, () => this.exchange.delivered());
   }
 
   writeHead(head: ReplyHead): void {
-    this.#stdin?.pull();
+    this.#stdin?.unthrottle();
     this.#write(this.#headBytes(head));
   }
 

@@ -67,6 +67,13 @@ export function createSite(files: Record<string, string>): Site {
   return { folder, paths, remove: () => rmSync(folder, { recursive: true, force: true }) };
 }
 
+/** Makes `app.cgi` the JavaScript script of the docs, which starts faster than the command. */
+export function useScript({ folder, paths }: Site): void {
+  writeFileSync(join(folder, 'app.mjs'), snippet('/srv/shop/app.mjs', paths), { mode: 0o755 });
+  rmSync(join(folder, 'app.cgi'));
+  symlinkSync('app.mjs', join(folder, 'app.cgi'));
+}
+
 /** A Node that root keeps in its home, as version managers do, is out of a worker's reach. */
 function openNode(folder: string): string {
   if (process.getuid?.() !== 0 || process.execPath.startsWith('/usr/')) return process.execPath;
