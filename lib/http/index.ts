@@ -13,4 +13,6 @@ export { appendHeader, withHeader } from './reply-headers.ts';
 export { HttpRequest, type HttpRequestOptions } from './request.ts';
 export { HttpResponse, type SendFileOptions } from './response.ts';
 export type { Session } from './session.ts';
+export { type SseEvent, type SseOptions, type SseStream, sse } from './sse.ts';
 export { type InvalidField, type Schema, ValidationError } from './validation.ts';
+export { type WebSocketOptions, websocket } from './websocket.ts';
