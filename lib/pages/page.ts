@@ -1,0 +1,58 @@
+import type { Env } from '../contract/env.ts';
+import type { Reply, ReplyHeaders } from '../contract/reply.ts';
+import { type SafeHtml, safeHtml } from '../http/html.ts';
+import { RequestHead } from '../http/request-head.ts';
+import { addVary } from '../http/vary.ts';
+
+const STYLE = `
+:root { color-scheme: light dark; --page: #fafaf9; --card: #fff; --ink: #1c1917; --soft: #68625d;
+  --rule: #e2dfdc; --fault: #b91c1c; --glow: #fdeaea }
+@media (prefers-color-scheme: dark) { :root { --page: #151413; --card: #1f1d1b; --ink: #efedeb;
+  --soft: #a8a29e; --rule: #38342f; --fault: #fb8f8f; --glow: #44201f } }
+* { box-sizing: border-box }
+body { margin: 0; background: var(--page); color: var(--ink); font: 16px/1.5 system-ui, sans-serif }
+h1, h2, p { margin: 0; overflow-wrap: anywhere }
+code, pre { font: 13px/1.6 ui-monospace, Menlo, Consolas, monospace }
+.soft { color: var(--soft) }`;
+
+/** Whether the client asked for HTML by name, as a browser does for a page and curl does not. */
+export function wantsHtml(env: Env): boolean {
+  if (!env.HTTP_ACCEPT?.toLowerCase().includes('text/html')) return false;
+  const offers = ['text/html', 'text/plain', 'application/json'];
+  return new RequestHead(env).accepts(...offers) === 'text/html';
+}
+
+/** A whole document in light and dark, which runs no script and fetches nothing. */
+export function renderPage(title: string, style: string, content: SafeHtml): string {
+  return safeHtml`<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>${title}</title>
+<style>${safeHtml(STYLE + style)}</style>
+<main>${content}</main>
+</html>
+`.toString();
+}
+
+/** These describe a body, and do not hold for the one that takes its place. */
+const OF_THE_BODY =
+  /^(?:content-(?:length|encoding|disposition|language|digest)|etag|last-modified)$/;
+
+/** A reply whose body is one of our pages or texts, with what `headers` says besides. */
+export function pageReply(
+  status: number,
+  headers: ReplyHeaders,
+  type: 'html' | 'plain',
+  body: string,
+): Reply {
+  const kept = Object.entries(headers).filter(([name]) => !OF_THE_BODY.test(name));
+  const own = {
+    'content-type': `text/${type}; charset=utf-8`,
+    'content-security-policy':
+      "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'self'",
+    'x-content-type-options': 'nosniff',
+    vary: addVary(headers.vary, 'Accept'),
+  };
+  return [status, { ...Object.fromEntries(kept), ...own }, body];
+}

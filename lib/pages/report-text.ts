@@ -1,0 +1,45 @@
+import { printable } from '../http/error-log.ts';
+import { culprit, type Frame, placeText } from './frames.ts';
+import type { Fault, Report, Rows } from './report.ts';
+
+/** A report for a terminal, which no text in it can drive. */
+export function reportText({ request, faults, omitted, tables }: Report): string {
+  const blocks = [
+    ...faults.flatMap(faultBlocks),
+    omitted > 0 ? `And ${omitted} more` : '',
+    request,
+    ...tables.map(([title, rows]) => `${title}\n${rowsText(rows)}`),
+  ];
+  const lines = blocks.filter(Boolean).join('\n\n').replaceAll('\t', '  ').split('\n');
+  return `${lines.map(printable).join('\n')}\n`;
+}
+
+function faultBlocks({ relation, name, message, properties, frames }: Fault): string[] {
+  const heading = [relation, name, message].filter(Boolean).join(': ');
+  return [heading, rowsText(properties), excerptText(culprit(frames)), stackText(frames)];
+}
+
+/** The frames outside the app's own are alike for every request, so they are only counted. */
+function stackText(frames: readonly Frame[]): string {
+  const shown = frames.findLastIndex(({ own }) => own) + 1 || frames.length;
+  const rest = shown < frames.length ? [`  and ${frames.length - shown} more in libraries`] : [];
+  return [...frames.slice(0, shown).map(frameText), ...rest].join('\n');
+}
+
+function excerptText(frame: Frame | undefined): string {
+  if (frame?.place === undefined) return '';
+  const { excerpt, line } = frame.place;
+  const lines = excerpt.map(([number, text]) =>
+    `${number === line ? '>' : ' '} ${String(number).padStart(4)} | ${text}`.trimEnd(),
+  );
+  return [`  ${placeText(frame.place)}`, ...lines].join('\n');
+}
+
+function frameText({ name, place }: Frame): string {
+  if (place === undefined) return `  at ${name}`;
+  return name ? `  at ${name} (${placeText(place)})` : `  at ${placeText(place)}`;
+}
+
+function rowsText(rows: Rows): string {
+  return rows.map(([name, value]) => `  ${name}: ${value}`.replaceAll('\n', '\n    ')).join('\n');
+}

@@ -1,0 +1,79 @@
+import { named } from '../../lib/compose/app.ts';
+import type { Middleware } from '../../lib/contract/app.ts';
+import { printable } from '../../lib/http/error-log.ts';
+import { badOption, checkNames, checkType } from '../guarding/options.ts';
+import { type LogEntry, toEntry } from './entry.ts';
+import { combined, dev, type Format, json } from './formats.ts';
+import { type LogStream, standardLog, takesColour } from './standard-log.ts';
+
+type Pino = Record<'info' | 'error', (fields: object, message: string) => unknown>;
+
+export interface LoggerOptions {
+  /** A name, or a function that makes the line. Default: `combined`. */
+  format?: 'combined' | 'json' | 'dev' | ((entry: LogEntry) => string);
+  /** Where lines go. Default: standard output, or standard error under CGI. */
+  stream?: LogStream;
+  /** Your pino logger, in place of `format` and `stream`. */
+  pino?: Pino;
+  /** Leaves out entries, such as those of health checks. Default: none. */
+  skip?: (entry: LogEntry) => boolean;
+}
+
+/**
+ * Logs each exchange when it ends, also if it failed or the client left.
+ *
+ * @example stack().use(logger({ format: 'json' })).run(app)
+ */
+export function logger(options: LoggerOptions = {}): Middleware {
+  if (isPino(options)) throw new TypeError('logger() takes options (write logger({ pino }))');
+  checkNames(options, 'logger()', ['format', 'stream', 'pino', 'skip']);
+  const { skip } = options;
+  if (skip !== undefined) checkType(skip, 'function', 'skip of logger()');
+  const log = options.pino === undefined ? toStream(options) : toPino(options);
+  return named('logger', (app) => ({
+    call(env) {
+      const started = performance.now();
+      // A method override below changes it, and the log tells what arrived.
+      const method = env.REQUEST_METHOD;
+      env.exchange.onFinished((outcome) => {
+        const entry = toEntry(env, method, started, outcome);
+        return skip?.(entry) ? undefined : log(entry);
+      });
+      return app.call(env);
+    },
+  }));
+}
+
+function toStream({ format = 'combined', stream = standardLog() }: LoggerOptions) {
+  if (typeof stream?.write !== 'function') {
+    throw badOption('stream of logger()', 'an object with write(text)', stream);
+  }
+  const line = readFormat(format, stream);
+  return (entry: LogEntry) => stream.write(`${line(entry)}\n`);
+}
+
+function readFormat(format: LoggerOptions['format'], stream: LogStream): Format {
+  if (typeof format === 'function') return (entry) => printable(String(format(entry)));
+  if (format === 'combined') return combined;
+  if (format === 'json') return json;
+  if (format === 'dev') return dev(takesColour(stream));
+  throw badOption('format of logger()', `'combined', 'json', 'dev' or a function`, format);
+}
+
+function toPino({ pino, format, stream }: LoggerOptions) {
+  if (!isPino(pino)) throw badOption('pino of logger()', 'a logger, as pino() returns', pino);
+  if (format !== undefined || stream !== undefined) {
+    throw new TypeError('logger() takes pino, or format and stream (pino has its own of both)');
+  }
+  // pino adds a time of its own, and serialises an error under the name `err`.
+  return ({ time: _, error, ...fields }: LogEntry) => {
+    const message = fields.aborted ? 'request aborted' : 'request completed';
+    if (fields.status >= 500) return pino.error({ ...fields, err: error }, message);
+    return pino.info(fields.aborted ? { ...fields, err: error } : fields, message);
+  };
+}
+
+function isPino(value: unknown): value is Pino {
+  const { info, error } = (value ?? {}) as Partial<Pino>;
+  return typeof info === 'function' && typeof error === 'function';
+}

@@ -1,0 +1,76 @@
+import { attempt, named } from '../lib/compose/app.ts';
+import type { Middleware } from '../lib/contract/app.ts';
+import type { Env } from '../lib/contract/env.ts';
+import type { Reply } from '../lib/contract/reply.ts';
+import { notesOf } from '../lib/exchange/notes.ts';
+import { isAbortOf, logError, logRequestError } from '../lib/http/error-log.ts';
+import { isHttpError } from '../lib/http/http-error.ts';
+import { checkNames, checkType } from './guarding/options.ts';
+
+export interface ShowExceptionsOptions {
+  /**
+   * Who sees the details: `true` for everyone, or a test. Default: requests that come straight from
+   * this machine, unless `NODE_ENV` is `production`, as it is under `callenv serve`.
+   */
+  allow?: boolean | ((env: Env) => boolean);
+}
+
+const LOOPBACK = /^(?:(?:::ffff:)?127\.[\d.]+|::1)$/;
+const FROM_A_PROXY = /^HTTP_(?:FORWARDED$|X_FORWARDED_|VIA$|.*_IP$)/;
+
+/**
+ * Answers an unexpected error with its source lines, its causes and the request: as a page for a
+ * browser, as text for others. The error is still logged.
+ *
+ * @example stack().use(showExceptions()).run(app)
+ */
+export function showExceptions(options: ShowExceptionsOptions = {}): Middleware {
+  checkNames(options, 'showExceptions()', ['allow']);
+  const { allow = isDeveloper } = options;
+  if (typeof allow !== 'boolean') checkType(allow, 'function', 'allow of showExceptions()');
+  // Only `true` will do: the promise of an async test must not let everyone in.
+  const allows = (env: Env) => (typeof allow === 'function' ? allow(env) : allow) === true;
+  let explained = allow !== isDeveloper;
+  const withhold = (error: unknown, env: Env): never => {
+    if (!explained && isFault(env, error)) {
+      explained = true;
+      const rule = 'details go only to direct local requests, and not when NODE_ENV is production';
+      logError(env.errors, 'showExceptions()', `${rule} (use callenv dev, or the option allow)`);
+    }
+    throw error;
+  };
+  return named('showExceptions', (app) => ({
+    call(env) {
+      if (!allows(env)) return attempt(app, env, withhold);
+      notesOf(env).showsExceptions = true;
+      return attempt(app, env, show);
+    },
+  }));
+}
+
+function isDeveloper(env: Env): boolean {
+  if (process.env.NODE_ENV === 'production' || !LOOPBACK.test(env.REMOTE_ADDR)) return false;
+  return !Object.keys(env).some((key) => FROM_A_PROXY.test(key));
+}
+
+/** Whether an error is a bug to look into, and not an answer or the echo of a client leaving. */
+export function isFault(env: Env, error: unknown): boolean {
+  if (isHttpError(error)) return error.status >= 500 && !error.expose;
+  return !isAbortOf(env.exchange.signal, error);
+}
+
+function show(error: unknown, env: Env): Promise<Reply> {
+  if (!isFault(env, error)) throw error;
+  return import('../lib/pages/exception-reply.ts')
+    .then(({ exceptionReply }) => {
+      const reply = exceptionReply(env, error);
+      notesOf(env).error = error;
+      logRequestError(env, error);
+      return reply;
+    })
+    .catch((failure) => {
+      // An error with a getter that throws, say, must not be lost along with its page.
+      logError(env.errors, 'showExceptions()', failure);
+      throw error;
+    });
+}

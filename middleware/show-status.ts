@@ -1,0 +1,63 @@
+import { attempt, mapReply, named } from '../lib/compose/app.ts';
+import type { Middleware } from '../lib/contract/app.ts';
+import type { Env } from '../lib/contract/env.ts';
+import { isBuffered, type Reply } from '../lib/contract/reply.ts';
+import { notesOf, readNotes } from '../lib/exchange/notes.ts';
+import { joinChunks } from '../lib/http/body.ts';
+import { carryHeaders } from '../lib/http/error-headers.ts';
+import { errorReply } from '../lib/http/error-log.ts';
+import { reasonPhrase } from '../lib/http/status.ts';
+import { addVary, withVary } from '../lib/http/vary.ts';
+import { pageReply, wantsHtml } from '../lib/pages/page.ts';
+import { statusPage } from '../lib/pages/status-page.ts';
+import { checkNames } from './guarding/options.ts';
+import { isFault } from './show-exceptions.ts';
+
+/**
+ * Gives browsers a page for a thrown error, and for an error reply that is empty or only names its
+ * status. It tells no more than the plain reply would, so it is fit for production.
+ *
+ * @example stack().use(showStatus()).run(app)
+ */
+export function showStatus(): Middleware;
+export function showStatus(options: unknown = {}): Middleware {
+  checkNames(options, 'showStatus()', []);
+  return named('showStatus', (app) => ({
+    call: (env) =>
+      mapReply(attempt(app, env, recover), (reply) => {
+        if (reply[0] < 400 || !isBare(reply)) return reply;
+        return wantsHtml(env) ? toPage(env, reply, '') : withVary(reply, 'Accept');
+      }),
+  }));
+}
+
+function recover(error: unknown, env: Env): Reply {
+  // `callenv dev` wraps the whole app, and its page says more than this one.
+  if (readNotes(env).showsExceptions && isFault(env, error)) throw error;
+  if (!wantsHtml(env)) {
+    throw carryHeaders(env, error, (given) => ({ ...given, vary: addVary(given.vary, 'Accept') }));
+  }
+  notesOf(env).error = error;
+  const reply = errorReply(env, error);
+  const message = plainText(reply);
+  return message === undefined || isBare(reply) ? reply : toPage(env, reply, message);
+}
+
+function isBare(reply: Reply): boolean {
+  const [status, headers, body] = reply;
+  if (!isBuffered(body)) return false;
+  // An answer to HEAD gives the length of a body that it left out.
+  if (joinChunks(body).length === 0) return !(Number(headers['content-length']) > 0);
+  return plainText(reply) === reasonPhrase(status);
+}
+
+function plainText([, headers, body]: Reply): string | undefined {
+  const plain = String(headers['content-type'] ?? 'text/plain').startsWith('text/plain');
+  if (!plain || !isBuffered(body) || headers['content-encoding'] !== undefined) return undefined;
+  const whole = joinChunks(body);
+  return (typeof whole === 'string' ? whole : new TextDecoder().decode(whole)).trim();
+}
+
+function toPage(env: Env, [status, headers]: Reply, message: string): Reply {
+  return pageReply(status, headers, 'html', statusPage(status, message, readNotes(env).requestId));
+}

@@ -1,0 +1,67 @@
+import { HttpError, text } from 'callenv';
+import { requestId, runtime, showExceptions } from 'callenv/middleware';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { lintedClient, throwing } from './client.ts';
+
+const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/;
+const echoId = (env) => text(env.requestId);
+
+describe('requestId', () => {
+  test('gives each request a new id, whatever the client sent', async () => {
+    const client = lintedClient(requestId(), echoId, { headers: { 'x-request-id': 'mine' } });
+    const [one, two] = [await client.get('/'), await client.get('/')];
+    expect(one.text()).toMatch(UUID);
+    expect(one.headers['x-request-id']).toBe(one.text());
+    expect(two.text()).not.toBe(one.text());
+  });
+
+  test.each([
+    ['Root=1-67891233-abcdef012345678912345678', true],
+    ['a'.repeat(200), true],
+    ['a'.repeat(201), false],
+    ['a, b', false],
+    ['"><b>', false],
+    ['=1+1', false],
+    ['é', false],
+  ])('with trustIncoming, keeps %s: %s', async (id, kept) => {
+    const client = lintedClient(requestId({ header: 'X-Trace', trustIncoming: true }), echoId);
+    const { headers } = await client.get('/', { headers: { 'x-trace': id } });
+    expect(headers['x-trace']).toEqual(kept ? id : expect.stringMatching(UUID));
+  });
+
+  test('keeps one id for a request that passes twice', async () => {
+    const response = await lintedClient(requestId(), requestId()(echoId)).get('/');
+    expect(response.headers['x-request-id']).toBe(response.text());
+  });
+
+  test('refuses bad options, and an id that is no text', async () => {
+    expect(() => requestId({ trustIncoming: 'no' })).toThrow(/must be a boolean/);
+    expect(() => requestId({ header: 'a b' })).toThrow(/header of requestId/);
+    const { errors } = await lintedClient(requestId({ generate: () => 7 }), echoId).get('/');
+    expect(errors).toContain('generate of requestId() must be ASCII text');
+  });
+});
+
+test('runtime reports the seconds until the reply', async () => {
+  vi.useFakeTimers({ toFake: ['performance'] });
+  onTestFinished(() => void vi.useRealTimers());
+  const client = lintedClient(runtime({ header: 'X-Took' }), async () => {
+    vi.advanceTimersByTime(1250);
+    return text('');
+  });
+  expect((await client.get('/')).headers['x-took']).toBe('1.250000');
+});
+
+test.each([
+  [403, new HttpError(403)],
+  [500, new Error('bug')],
+])('a thrown %i carries both headers up through showExceptions', async (status, error) => {
+  const app = requestId()(runtime()(throwing(error)));
+  expect(await lintedClient(showExceptions(), app).get('/')).toMatchObject({
+    status,
+    headers: {
+      'x-request-id': expect.stringMatching(UUID),
+      'x-runtime': expect.stringMatching(/^\d+\.\d{6}$/),
+    },
+  });
+});
