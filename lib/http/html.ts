@@ -52,14 +52,6 @@ export function isSafeHtml(value: unknown): value is SafeHtml {
 }
 
 const SPECIAL = /[&<>"']/;
-const EVERY_SPECIAL = /[&<>"']/g;
-const ENTITIES: Readonly<Record<string, string>> = {
-  '&': '&amp;',
-  '<': '&lt;',
-  '>': '&gt;',
-  '"': '&quot;',
-  "'": '&#39;',
-};
 
 /**
  * A value as text for an HTML or XML element or a quoted attribute. Safe markup stays as it is,
@@ -68,9 +60,7 @@ const ENTITIES: Readonly<Record<string, string>> = {
  * @example escapeHtml('a < b') // 'a &lt; b'
  */
 export function escapeHtml(value: unknown): string {
-  if (typeof value === 'string') {
-    return SPECIAL.test(value) ? value.replace(EVERY_SPECIAL, entityOf) : value;
-  }
+  if (typeof value === 'string') return escapeText(value);
   if (value === null || value === undefined) return '';
   if (typeof value === 'number' || isSafeHtml(value)) return value.toString();
   if (Array.isArray(value)) return value.map(escapeHtml).join('');
@@ -79,6 +69,23 @@ export function escapeHtml(value: unknown): string {
   return escapeHtml(bare ? JSON.stringify(value) : String(value));
 }
 
-function entityOf(character: string): string {
-  return ENTITIES[character] as string;
+// A loop, as `replace` with a callback is slower (bench/micro/escape-html.mjs).
+function escapeText(text: string): string {
+  let escaped = '';
+  let from = 0;
+  for (let at = text.search(SPECIAL); at !== -1 && at < text.length; at++) {
+    const entity = entityOf(text.charCodeAt(at));
+    if (entity === undefined) continue;
+    escaped += text.slice(from, at) + entity;
+    from = at + 1;
+  }
+  return from === 0 ? text : escaped + text.slice(from);
+}
+
+function entityOf(code: number): string | undefined {
+  if (code === 0x26) return '&amp;';
+  if (code === 0x3c) return '&lt;';
+  if (code === 0x3e) return '&gt;';
+  if (code === 0x22) return '&quot;';
+  return code === 0x27 ? '&#39;' : undefined;
 }

@@ -196,7 +196,8 @@ export class Application<Needs = {}, Adds = {}> implements App<Needs> {
   #enter(outer: Env, length: number | undefined): Env {
     const around = siteOf(outer) as Visit | undefined;
     const views = around === undefined ? this.#views : this.#viewsIn(around.views);
-    const env: Env & { [siteKey]?: Visit } = { ...outer };
+    // Not a spread: in V8, a key added to such a copy gives every request a shape of its own.
+    const env: Env & { [siteKey]?: Visit } = Object.assign({}, outer);
     env[siteKey] = new Visit(this.#map, views, outer.SCRIPT_NAME, this.#rescues, around);
     if (length) {
       env.SCRIPT_NAME += outer.PATH_INFO.slice(0, length);
