@@ -4,7 +4,15 @@ import type { Reply } from '../../contract/reply.ts';
 import { withHeader } from '../../http/reply-headers.ts';
 import { allowHeader, unrouted } from './allow.ts';
 import { recordRoute } from './matched-route.ts';
-import { enter, PASSAGE, prefixLength, prefixPattern, ROUTER, type RoutedEnv } from './mounting.ts';
+import {
+  enter,
+  PASSAGE,
+  type Prefix,
+  prefixLength,
+  prefixPattern,
+  ROUTER,
+  type RoutedEnv,
+} from './mounting.ts';
 import { complete, type Route, type RouteMatch, RouteTable } from './route-table.ts';
 
 export interface Target {
@@ -13,10 +21,7 @@ export interface Target {
   readonly mount: Mount | undefined;
 }
 
-export interface Mount {
-  /** Its pattern, with no slash at the end, and how many segments that takes. */
-  readonly prefix: string;
-  readonly depth: number;
+export interface Mount extends Prefix {
   /** Set if the mounted app is a router. */
   readonly inner: Dispatcher | undefined;
 }
@@ -53,7 +58,7 @@ export class Dispatcher {
       env.exchange,
       prefixPattern(env) + (mount ? `${mount.prefix}/*` : route.pattern.text),
     );
-    return app.call(mount ? enter(env, this, mount.prefix, mount.depth) : env);
+    return app.call(mount ? enter(env, this, mount) : env);
   }
 
   /** A mounted router gives the refusal, so that the middleware of its mount, such as CORS, runs. */

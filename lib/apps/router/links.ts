@@ -1,5 +1,5 @@
 import type { Dispatcher, Target } from './dispatcher.ts';
-import { baseOf, type RoutedEnv } from './mounting.ts';
+import { baseOf, hasPassed, type RoutedEnv } from './mounting.ts';
 import { fill, type Values } from './pattern/fill.ts';
 import { type Route, unknownName } from './route-table.ts';
 import type { RouteInfo } from './route-types.ts';
@@ -12,7 +12,7 @@ export function linkTo(router: Dispatcher, name: string, values: Values, env?: R
   if (down === undefined) {
     throw unknownName(name, [...new Set(listRoutes(router).flatMap((route) => route.name ?? []))]);
   }
-  const [base, up] = (env && trailFrom(router, env)) ?? [env?.SCRIPT_NAME ?? '', []];
+  const [base, up] = (env && trailFrom(router, env, values)) ?? [env?.SCRIPT_NAME ?? '', []];
   const mounts = [...up, ...down.slice(0, -1)];
   const { pattern, defaults } = down.at(-1) as Route<Target>;
   const prefixes = mounts.map((mount) => {
@@ -41,15 +41,27 @@ function trailTo(router: Dispatcher, name: string): Trail | undefined {
   return undefined;
 }
 
-/** The `SCRIPT_NAME` of the nearest router that the request has met, and the mounts from there. */
-function trailFrom(router: Dispatcher, env: RoutedEnv): [string, Trail] | undefined {
+/**
+ * The `SCRIPT_NAME` of the nearest router that the request has met, and the mounts from there. It
+ * goes higher where `values` asks for another value of a prefix's param.
+ */
+function trailFrom(
+  router: Dispatcher,
+  env: RoutedEnv,
+  values: Values,
+): [string, Trail] | undefined {
   const base = baseOf(env, router);
-  if (base !== undefined) return [base, []];
   for (const { outer, route } of router.parents) {
-    const above = trailFrom(outer, env);
-    if (above) return [above[0], [...above[1], route]];
+    if (base !== undefined && !hasPassed(env, route.target.mount)) continue;
+    const above = trailFrom(outer, env, values);
+    if (above === undefined) continue;
+    const trail = [...above[1], route];
+    const changes = trail.some(({ pattern }) =>
+      pattern.names.some((key) => values?.[key] !== undefined),
+    );
+    if (base === undefined || changes) return [above[0], trail];
   }
-  return undefined;
+  return base === undefined ? undefined : [base, []];
 }
 
 export function listRoutes(router: Dispatcher, above = ''): RouteInfo[] {

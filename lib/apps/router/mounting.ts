@@ -7,11 +7,18 @@ export const ROUTER = Symbol('router');
 /** The innermost mount that the request has passed. */
 export const PASSAGE = Symbol('passage');
 
+export interface Prefix {
+  /** A pattern with no slash at the end, and how many segments it takes. */
+  readonly prefix: string;
+  readonly depth: number;
+}
+
 /** A request's way through one mount. */
 export interface Passage {
   /** The router that has the mount, and its `SCRIPT_NAME`. */
   readonly router: object;
   readonly base: string;
+  readonly mount: Prefix;
   /** All prefixes so far as a pattern, and how much of `SCRIPT_NAME` they stand for. */
   readonly pattern: string;
   readonly length: number;
@@ -53,13 +60,14 @@ export function prefixPattern(env: RoutedEnv): string {
 }
 
 /** The env for the app behind a mount of `router`. */
-export function enter(env: RoutedEnv, router: object, prefix: string, depth: number): RoutedEnv {
-  const length = prefixLength(env.PATH_INFO, depth);
+export function enter(env: RoutedEnv, router: object, mount: Prefix): RoutedEnv {
+  const length = prefixLength(env.PATH_INFO, mount.depth);
   const inner = length === 0 ? { ...env } : shiftPath(env, length);
   inner[PASSAGE] = {
     router,
     base: env.SCRIPT_NAME,
-    pattern: prefixPattern(env) + prefix,
+    mount,
+    pattern: prefixPattern(env) + mount.prefix,
     length: inner.SCRIPT_NAME.length,
     params: env.params ?? {},
     outer: env[PASSAGE],
@@ -73,4 +81,10 @@ export function baseOf(env: RoutedEnv, router: object): string | undefined {
     if (passage.router === router) return passage.base;
   }
   return env[ROUTER] === router ? env.SCRIPT_NAME : undefined;
+}
+
+export function hasPassed(env: RoutedEnv, mount: Prefix | undefined): boolean {
+  let passage = env[PASSAGE];
+  while (passage && passage.mount !== mount) passage = passage.outer;
+  return passage !== undefined;
 }

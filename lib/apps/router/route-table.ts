@@ -6,7 +6,8 @@ import { percentDecode } from '../../http/percent.ts';
 import { quote } from '../../http/quote.ts';
 import { fill, type Values } from './pattern/fill.ts';
 import { Pattern } from './pattern/pattern.ts';
-import { type Found, RouteTree, type TreeRoute } from './route-tree.ts';
+import { RouteTree } from './route-tree.ts';
+import { TreeSearch } from './tree-search.ts';
 
 export type Defaults = Readonly<Record<string, string | number | boolean>>;
 
@@ -21,20 +22,28 @@ export interface RouteSpec<Target> {
   target: Target;
 }
 
-export interface Route<Target> extends TreeRoute {
+export interface Route<Target> {
+  /** Its place among the routes. The lowest wins. */
+  readonly order: number;
+  /** `undefined` stands for any. */
+  readonly methods: readonly string[] | undefined;
+  readonly pattern: Pattern;
   readonly name: string | undefined;
   readonly defaults: Defaults | undefined;
   readonly target: Target;
 }
 
-export type RouteMatch<Target> = Found<Route<Target>>;
+export interface RouteMatch<Target> {
+  readonly route: Route<Target>;
+  readonly params: Record<string, string>;
+}
 
 /** Routes without the app around them: from a method and a path to a target, and back. */
 export class RouteTable<Target> {
   readonly #routes: Route<Target>[] = [];
-  readonly #tree = new RouteTree<Route<Target>>();
+  readonly #tree = new RouteTree();
   readonly #named = new Map<string, Route<Target>>();
-  readonly #methods = new Set<string>();
+  #search: TreeSearch | undefined;
 
   /** In the order they were added. */
   get routes(): readonly Route<Target>[] {
@@ -51,9 +60,9 @@ export class RouteTable<Target> {
       target,
     };
     this.#routes.push(route);
-    this.#tree.add(route);
+    this.#tree.add(route.order, route.methods, route.pattern);
+    this.#search = undefined;
     if (name !== undefined) this.#named.set(name, route);
-    for (const known of route.methods ?? []) this.#methods.add(known);
     return route;
   }
 
@@ -66,14 +75,15 @@ export class RouteTable<Target> {
   /** As `match`, among the routes later than `after`, and with the params left to `complete`. */
   find(method: string, path: string, after = -1): RouteMatch<Target> | undefined {
     const key = path === '' ? '/' : pathKey(path);
-    const found = this.#tree.find(method, key, after);
+    const found = this.#first(method, key, after);
     if (method !== 'HEAD' || found?.route.methods !== undefined) return found;
-    return this.#tree.find('GET', key, after);
+    return this.#first('GET', key, after);
   }
 
   /** The methods that routes name for a path. Routes for any method do not count. */
   methodsFor(path: string): string[] {
-    return [...this.#methods].filter((method) => {
+    return this.#tree.methods.filter((method): method is string => {
+      if (method === undefined) return false;
       let found = this.find(method, path);
       while (found && !found.route.methods) found = this.find(method, path, found.route.order);
       return found !== undefined;
@@ -91,6 +101,12 @@ export class RouteTable<Target> {
     return fill(route.pattern, values, route.defaults);
   }
 
+  #first(method: string, key: string, after: number): RouteMatch<Target> | undefined {
+    this.#search ??= new TreeSearch(this.#tree);
+    const params = this.#search.find(method, key, after);
+    return params && { route: this.#routes[this.#search.order] as Route<Target>, params };
+  }
+
   #freeName(name: unknown, pattern: string): string {
     if (typeof name !== 'string' || name === '') {
       throw new TypeError(`The name of ${pattern} must be some text, but is ${describe(name)}`);
@@ -104,7 +120,7 @@ export class RouteTable<Target> {
 /** Decodes the params that `find` gave for `path`, and fills in the defaults. */
 export function complete<Target>(found: RouteMatch<Target>, path: string): RouteMatch<Target> {
   const { route, params } = found;
-  if (route.pattern.names.length > 0 && path.includes('%')) {
+  if (path.includes('%')) {
     for (const name of Object.keys(params)) {
       const decoded = percentDecode(params[name] as string, false);
       if (decoded === undefined) {

@@ -1,196 +1,107 @@
-import { type Gap, outline } from './pattern/outline.ts';
+import { type Gap, MOST_OUTLINES, outline } from './pattern/outline.ts';
 import type { Pattern } from './pattern/pattern.ts';
+import { gapsReader, type Reader, wholeReader } from './pattern/reader.ts';
 
-export interface TreeRoute {
-  /** Its place among the routes. The lowest wins. */
-  readonly order: number;
-  /** `undefined` stands for any. */
-  readonly methods: readonly string[] | undefined;
-  readonly pattern: Pattern;
-}
+/** An outline's place among those of all routes (the lowest wins), and the numbers of its method and its reader. */
+type Leaf = [rank: number, method: number, reader: number];
 
-export interface Found<Route> {
-  readonly route: Route;
-  readonly params: Record<string, string>;
-}
-
-interface Leaf<Route> {
-  readonly route: Route;
-  readonly method: string | undefined;
-  readonly exact: boolean;
-}
-
-interface Node<Route> {
-  /** The fixed text that leads here, as character codes. */
-  text: number[];
-  /** The lowest order at or below this node. */
+interface Node {
+  /** The fixed text that leads here. */
+  text: string;
+  /** The lowest rank at or below this node. */
   readonly first: number;
-  /** By the first character of their text, less `low`. */
-  children: (Node<Route> | undefined)[];
-  low: number;
-  gaps: (Gap & { readonly node: Node<Route> })[];
-  leaves: Leaf<Route>[];
+  /** By the first character of their text. */
+  readonly children: Map<number, Node>;
+  /** By `2 * back + toEnd`, in the order they were added. */
+  readonly gaps: Map<number, Node>;
+  readonly leaves: Leaf[];
 }
-
-const NO_LIMIT = 2 ** 29;
 
 /**
- * A radix tree over the fixed text of patterns. A path reaches a node at one position only, so a
- * search visits no node twice, and skips those that hold nothing earlier than its best so far.
+ * A packed node is these fields, then its text, its children from `LOW` up (0 for none), a key and
+ * a node for each gap, and its leaves. As objects, 2,000 routes outgrew the processor's cache and
+ * took five times as long as 200 (bench/micro/router.mjs).
  */
-export class RouteTree<Route extends TreeRoute> {
-  readonly #root = createNode<Route>([], 0);
-  // A search runs no code but ours, so its state can live here and cost no allocation.
-  readonly #bounds: number[] = [];
-  #method = '';
-  #after = -1;
-  #before = NO_LIMIT;
-  #found: Found<Route> | undefined;
+export const [FIRST, TEXT, LOW, CHILDREN, GAPS, LEAVES, FIELDS] = [0, 1, 2, 3, 4, 5, 6] as const;
+
+/** A radix tree over the fixed text of patterns, with gaps for the rest. */
+export class RouteTree {
+  /** By number. The first, `undefined`, stands for any. */
+  readonly methods: (string | undefined)[] = [undefined];
+  readonly readers: Reader[] = [];
+  readonly #shared = new Map<string, number>();
+  readonly #root = createNode('', 0);
 
   /** Routes must come in their order. */
-  add(route: Route): void {
-    const { outlines, exact } = outline(route.pattern);
-    for (const steps of outlines) {
+  add(order: number, methods: readonly string[] | undefined, pattern: Pattern): void {
+    const { outlines, separable } = outline(pattern);
+    for (const [index, steps] of outlines.entries()) {
+      const rank = order * MOST_OUTLINES + index;
       let node = this.#root;
       for (const step of steps) {
-        node =
-          typeof step === 'string'
-            ? belowText(node, [...Buffer.from(step)], route.order)
-            : belowGap(node, step, route.order);
+        node = typeof step === 'string' ? belowText(node, step, rank) : belowGap(node, step, rank);
       }
-      for (const method of route.methods ?? [undefined]) node.leaves.push({ route, method, exact });
-    }
-  }
-
-  /** The first route later than `after` that matches. Its params are still encoded. */
-  find(method: string, key: string, after: number): Found<Route> | undefined {
-    this.#method = method;
-    this.#after = after;
-    this.#before = NO_LIMIT;
-    this.#found = undefined;
-    this.#search(this.#root, key, 0, 0);
-    return this.#found;
-  }
-
-  /** `node` has matched up to `at`, and the gaps so far fill `#bounds` up to `slot`. */
-  #search(node: Node<Route>, key: string, at: number, slot: number): void {
-    const { length } = key;
-    for (;;) {
-      let next: Node<Route> | undefined;
-      if (at === length) this.#choose(node.leaves, key);
-      else next = childAt(node, key, at);
-      if (next !== undefined && next.first >= this.#before) next = undefined;
-      const { gaps } = node;
-      if (gaps.length === 0) {
-        if (next === undefined) return;
-        node = next;
-        at += next.text.length;
-        continue;
-      }
-      if (next !== undefined) this.#search(next, key, at + next.text.length, slot);
-      for (let index = 0; ; index++) {
-        const gap = gaps[index] as (typeof gaps)[number];
-        // Gaps were added in order, so no later one holds an earlier route.
-        if (gap.node.first >= this.#before) return;
-        const slash = gap.toEnd ? -1 : key.indexOf('/', at);
-        const end = (slash === -1 ? length : slash) - gap.back;
-        const last = index === gaps.length - 1;
-        if (end - at < gap.least) {
-          if (last) return;
-          continue;
-        }
-        this.#bounds[slot] = at;
-        this.#bounds[slot + 1] = end;
-        if (last) {
-          node = gap.node;
-          at = end;
-          slot += 2;
-          break;
-        }
-        this.#search(gap.node, key, end, slot + 2);
+      const reader = separable
+        ? this.#readerOf(steps.filter((step) => typeof step !== 'string'))
+        : this.readers.push(wholeReader(pattern)) - 1;
+      for (const method of methods ?? [undefined]) {
+        if (!this.methods.includes(method)) this.methods.push(method);
+        node.leaves.push([rank, this.methods.indexOf(method), reader]);
       }
     }
   }
 
-  #choose(leaves: readonly Leaf<Route>[], key: string): void {
-    for (let index = 0; index < leaves.length; index++) {
-      const { route, method, exact } = leaves[index] as Leaf<Route>;
-      if (route.order >= this.#before) return;
-      if ((method !== undefined && method !== this.#method) || route.order <= this.#after) continue;
-      const params = exact ? this.#fromGaps(route.pattern, key) : fromGroups(route.pattern, key);
-      if (params === undefined) continue;
-      this.#before = route.order;
-      this.#found = { route, params };
-      return;
-    }
+  pack(): Int32Array {
+    const cells: number[] = [];
+    pack(this.#root, cells);
+    return Int32Array.from(cells);
   }
 
-  #fromGaps({ names }: Pattern, key: string): Record<string, string> {
-    const params: Record<string, string> = {};
-    const bounds = this.#bounds;
-    for (let index = 0; index < names.length; index++) {
-      params[names[index] as string] = key.slice(bounds[2 * index], bounds[2 * index + 1]);
-    }
-    return params;
+  #readerOf(gaps: readonly Gap[]): number {
+    const key = JSON.stringify(gaps.map(({ source, names }) => [source, names]));
+    const number = this.#shared.get(key) ?? this.readers.push(gapsReader(gaps)) - 1;
+    this.#shared.set(key, number);
+    return number;
   }
 }
 
-function fromGroups(pattern: Pattern, key: string): Record<string, string> | undefined {
-  const captures = pattern.exec(key);
-  if (captures === null) return undefined;
-  const params: Record<string, string> = {};
-  for (let index = 0; index < pattern.names.length; index++) {
-    const value = captures[index + 1];
-    if (value !== undefined) params[pattern.names[index] as string] = value;
-  }
-  return params;
+function createNode(text: string, first: number): Node {
+  return { text, first, children: new Map(), gaps: new Map(), leaves: [] };
 }
 
-function childAt<Route>(node: Node<Route>, key: string, at: number): Node<Route> | undefined {
-  const index = key.charCodeAt(at) - node.low;
-  const child = index >= 0 && index < node.children.length ? node.children[index] : undefined;
-  if (child === undefined) return undefined;
-  const { text } = child;
-  if (at + text.length > key.length) return undefined;
-  for (let offset = 1; offset < text.length; offset++) {
-    if (key.charCodeAt(at + offset) !== text[offset]) return undefined;
-  }
-  return child;
-}
-
-function createNode<Route>(text: number[], first: number): Node<Route> {
-  return { text, first, children: [], low: 0, gaps: [], leaves: [] };
-}
-
-function belowText<Route>(node: Node<Route>, text: number[], order: number): Node<Route> {
-  if (text[0] === undefined) return node;
-  let child = node.children[text[0] - node.low];
-  if (child === undefined) return adopt(node, createNode(text, order));
-  const shared = child.text.findIndex((code, index) => code !== text[index]);
-  if (shared !== -1) {
+function belowText(node: Node, text: string, rank: number): Node {
+  if (text === '') return node;
+  let child = node.children.get(text.charCodeAt(0)) ?? createNode(text, rank);
+  let shared = 0;
+  while (shared < child.text.length && child.text[shared] === text[shared]) shared++;
+  if (shared < child.text.length) {
     const lower = child;
-    child = adopt(node, createNode(text.slice(0, shared), lower.first));
+    child = createNode(text.slice(0, shared), lower.first);
     lower.text = lower.text.slice(shared);
-    adopt(child, lower);
+    child.children.set(lower.text.charCodeAt(0), lower);
   }
-  return belowText(child, text.slice(child.text.length), order);
+  node.children.set(text.charCodeAt(0), child);
+  return belowText(child, text.slice(shared), rank);
 }
 
-function adopt<Route>(parent: Node<Route>, child: Node<Route>): Node<Route> {
-  const code = child.text[0] as number;
-  const { children } = parent;
-  if (children.length === 0) parent.low = code;
-  for (; parent.low > code; parent.low--) children.unshift(undefined);
-  while (children.length < code - parent.low) children.push(undefined);
-  children[code - parent.low] = child;
-  return child;
-}
-
-function belowGap<Route>({ gaps }: Node<Route>, gap: Gap, order: number): Node<Route> {
-  const { toEnd, back, least } = gap;
-  const known = gaps.find((g) => g.toEnd === toEnd && g.back === back && g.least === least);
-  if (known !== undefined) return known.node;
-  const node = createNode<Route>([], order);
-  gaps.push({ toEnd, back, least, node });
+function belowGap({ gaps }: Node, { back, toEnd }: Gap, rank: number): Node {
+  const key = 2 * back + Number(toEnd);
+  const node = gaps.get(key) ?? createNode('', rank);
+  gaps.set(key, node);
   return node;
+}
+
+function pack({ text, first, children, gaps, leaves }: Node, cells: number[]): number {
+  const start = cells.length;
+  const low = Math.min(127, ...children.keys());
+  const span = Math.max(low - 1, ...children.keys()) - low + 1;
+  cells.push(first, text.length, low, span, gaps.size, leaves.length, ...Buffer.from(text));
+  const links = cells.length;
+  cells.push(...new Array<number>(span + 2 * gaps.size).fill(0), ...leaves.flat());
+  for (const [code, child] of children) cells[links + code - low] = pack(child, cells);
+  for (const [index, [key, node]] of [...gaps].entries()) {
+    cells[links + span + 2 * index] = key;
+    cells[links + span + 2 * index + 1] = pack(node, cells);
+  }
+  return start;
 }

@@ -1,4 +1,5 @@
 import type { App, AppLike } from '../../contract/app.ts';
+import type { Env } from '../../contract/env.ts';
 import type { PathParams } from './path-params.ts';
 import type { Defaults } from './route-table.ts';
 
@@ -17,7 +18,12 @@ export interface RouteOptions<Given = Defaults, Use = OneOrMore<Fitting<{}>>> {
 }
 
 type Adds<Use> = Use extends (app: App<infer Keys>) => unknown ? Keys : unknown;
-type Wants<Use> = Use extends (app: never) => App<infer Keys> ? Keys : unknown;
+type Wants<Use> = Use extends (app: never) => infer Made ? Asks<Made> : unknown;
+type Asks<Made> = Made extends (env: infer Keys) => unknown
+  ? Keys
+  : Made extends App<infer Keys>
+    ? Keys
+    : unknown;
 
 /** What a middleware, or a list of them, adds to env. */
 export type Added<Use> = Use extends readonly [infer First, ...infer Rest]
@@ -26,14 +32,19 @@ export type Added<Use> = Use extends readonly [infer First, ...infer Rest]
 
 /** Has no effect where each middleware finds what it needs. Else it fails, naming what is missing. */
 export type InOrder<Has, Use> = Use extends readonly [infer First, ...infer Rest]
-  ? [Has] extends [Wants<First>]
+  ? [Env & Has] extends [Wants<First>]
     ? InOrder<Has & Adds<First>, Rest>
-    : { 'add middleware before this one that provides': Exclude<keyof Wants<First>, keyof Has> }
+    : {
+        'add middleware before this one that provides': Exclude<
+          keyof Wants<First>,
+          keyof (Env & Has)
+        >;
+      }
   : Use extends readonly (infer Item)[]
     ? [Item] extends [never]
       ? unknown
       : InOrder<Has, [Item]>
-    : unknown;
+    : InOrder<Has, [Use]>;
 
 type Routed<Needs, Pattern extends string, Given = {}> = Needs & {
   params: PathParams<Pattern, Given>;
@@ -49,28 +60,13 @@ export interface AddRoute<
   <Pattern extends string>(
     ...route: [...Lead, pattern: Pattern, app: AppLike<NoInfer<Routed<Needs, Pattern>>>]
   ): Self;
-  <
-    Pattern extends string,
-    Given extends Defaults = {},
-    const Use extends OneOrMore<Fitting<Routed<Needs, Pattern>>> = Fitting<Routed<Needs, Pattern>>,
-  >(
+  <Pattern extends string, Given extends Defaults = {}, const Use extends OneOrMore<Function> = []>(
     ...route: [
       ...Lead,
       pattern: Pattern,
-      options: Pick<RouteOptions<Given, Use>, Keys>,
-      app: AppLike<NoInfer<Routed<Needs, Pattern, Given> & Added<Use>>>,
-    ]
-  ): Self;
-  /** For a list in which one middleware needs what an earlier one adds. */
-  <
-    Pattern extends string,
-    const Use extends readonly SomeMiddleware[],
-    Given extends Defaults = {},
-  >(
-    ...route: [
-      ...Lead,
-      pattern: Pattern,
-      options: Pick<RouteOptions<Given, Use>, Keys> & NoInfer<InOrder<Routed<Needs, Pattern>, Use>>,
+      // `Fitting` gives an inline middleware, such as `before((env) => …)`, its `env.params`.
+      options: Pick<RouteOptions<Given, Use | OneOrMore<Fitting<Routed<Needs, Pattern>>>>, Keys> &
+        NoInfer<InOrder<Routed<Needs, Pattern>, Use>>,
       app: AppLike<NoInfer<Routed<Needs, Pattern, Given> & Added<Use>>>,
     ]
   ): Self;

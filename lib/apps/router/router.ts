@@ -27,9 +27,7 @@ import type {
 } from './route-types.ts';
 
 type WithParams<Needs> = Needs & { params: Record<string, string> };
-type Checked<Needs, Use> = NoInfer<
-  InOrder<WithParams<Needs>, Use extends readonly unknown[] ? Use : [Use]>
->;
+type Checked<Needs, Use> = NoInfer<InOrder<WithParams<Needs>, Use>>;
 
 /**
  * Sends a request to the first route that matches its method and path. Patterns are URLPattern

@@ -97,10 +97,17 @@ function charactersOf(source: string): Characters {
   return among;
 }
 
+function atoms(expression: Expression): Expression[] {
+  if ('items' in expression) return expression.items.flatMap(atoms);
+  return 'body' in expression ? atoms(expression.body) : [expression];
+}
+
 export function canHoldSlash(expression: Expression): boolean {
-  if ('items' in expression) return expression.items.some(canHoldSlash);
-  if ('body' in expression) return canHoldSlash(expression.body);
-  return expression.kind === 'character' && (expression.among & (1n << 0x2fn)) !== 0n;
+  return atoms(expression).some((atom) => 'among' in atom && atom.among & charactersOf('/'));
+}
+
+export function hasAssertion(expression: Expression): boolean {
+  return atoms(expression).some((atom) => atom.kind === 'assertion');
 }
 
 /** Stands for the end of the path in a set of what may come next. */

@@ -2,7 +2,7 @@ import { buildQuery } from '../../../http/build-query.ts';
 import { describe } from '../../../http/describe.ts';
 import { normalizePath, pathKey } from '../../../http/path.ts';
 import { quote } from '../../../http/quote.ts';
-import type { Part } from './parse.ts';
+import { isOptional, type Part } from './parse.ts';
 import type { Pattern } from './pattern.ts';
 
 export type Values = Readonly<Record<string, unknown>>;
@@ -41,10 +41,6 @@ function own(values: Values, name: string): unknown {
   return Object.hasOwn(values, name) ? values[name] : undefined;
 }
 
-function isOptional({ modifier }: Part): boolean {
-  return modifier === '?' || modifier === '*';
-}
-
 function encode(pattern: Pattern, part: Part, value: unknown): string | undefined {
   const name = part.group?.name;
   const repeats = part.modifier === '+' || part.modifier === '*';
@@ -81,7 +77,7 @@ function join(pattern: Pattern, texts: readonly (string | undefined)[]): string 
   if (path === '' && pattern.open) return path;
   // A browser resolves dot segments, and takes `//a` for another host.
   if (!/^\/(?!\/)/.test(path) || normalizePath(path) !== path) return undefined;
-  const found = pattern.exec(pathKey(path));
+  const found = pattern.matcher.exec(pathKey(path));
   const same = found && wanted.every((text, index) => (text ?? '') === (found[index + 1] ?? ''));
   return same ? path : undefined;
 }

@@ -6,7 +6,8 @@ export type Captures = readonly (string | undefined)[];
 type Step =
   | { readonly kind: 'read'; readonly among: Uint8Array; readonly next: Step }
   | { readonly kind: 'assert'; readonly test: RegExp; readonly next: Step }
-  | { readonly kind: 'mark' | 'moved'; readonly slot: number; readonly next: Step }
+  | { readonly kind: 'mark'; readonly slot: number; readonly next: Step }
+  | { readonly kind: 'round' | 'moved'; readonly next: Step }
   | { readonly kind: 'end' }
   | Fork;
 
@@ -25,30 +26,31 @@ export class LinearMatcher {
   readonly #groups: number;
   readonly #start: Step;
   #forks = 0;
-  #slots: number;
 
   constructor(expression: Expression, groups: number) {
     this.#groups = groups;
-    this.#slots = 2 * groups;
     this.#start = this.#compile(expression, { kind: 'end' });
   }
 
   exec(path: string): Captures | null {
-    const taken = new Uint8Array(Math.ceil((this.#forks * (path.length + 1)) / 8));
-    const marks = new Array<number>(this.#slots).fill(-1);
+    const taken = new Uint8Array(Math.ceil((this.#forks * (path.length + 1)) / 4));
+    const marks = new Array<number>(2 * this.#groups).fill(-1);
     // What to undo on failure: a fork with its position, or a slot with its earlier mark.
     const trail: (Step | number)[] = [];
     let step: Step | undefined = this.#start;
+    // 1 once the latest round of a repeat has read something. It is part of the position.
+    let moved = 1;
     for (let at = 0; ; ) {
       while (step === undefined) {
         if (trail.length === 0) return null;
         const position = trail.pop() as number;
         const entry = trail.pop() as Step | number;
         if (typeof entry === 'number') marks[entry] = position;
-        else [step, at] = [entry, position];
+        else [step, at, moved] = [entry, position >> 1, position & 1];
       }
       switch (step.kind) {
         case 'read':
+          moved = 1;
           step = at < path.length && step.among[path.charCodeAt(at++)] ? step.next : undefined;
           break;
         case 'assert':
@@ -60,15 +62,19 @@ export class LinearMatcher {
           marks[step.slot] = at;
           step = step.next;
           break;
+        case 'round':
+          moved = 0;
+          step = step.next;
+          break;
         case 'moved':
-          step = marks[step.slot] === at ? undefined : step.next;
+          step = moved ? step.next : undefined;
           break;
         case 'fork': {
-          const state: number = at * this.#forks + step.id;
+          const state: number = (2 * at + moved) * this.#forks + step.id;
           const seen = taken[state >>> 3] as number;
           taken[state >>> 3] = seen | (1 << (state & 7));
           const fresh: boolean = seen !== taken[state >>> 3];
-          if (fresh) trail.push(step.otherwise, at);
+          if (fresh) trail.push(step.otherwise, 2 * at + moved);
           step = fresh ? step.next : undefined;
           break;
         }
@@ -128,8 +134,7 @@ export class LinearMatcher {
   /** ECMA-262, RepeatMatcher: an optional round that takes nothing does not count as a match. */
   #advancing(body: Expression, next: Step): Step {
     if (body.kind === 'character') return this.#compile(body, next);
-    const slot = this.#slots++;
-    return { kind: 'mark', slot, next: this.#compile(body, { kind: 'moved', slot, next }) };
+    return { kind: 'round', next: this.#compile(body, { kind: 'moved', next }) };
   }
 
   #fork(next: Step, otherwise: Step): Fork {

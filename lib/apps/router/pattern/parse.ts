@@ -1,5 +1,5 @@
 import { encodePath, pathKey } from '../../../http/path.ts';
-import { canHoldSlash, parseExpression } from './expression.ts';
+import { canHoldSlash, hasAssertion, parseExpression } from './expression.ts';
 
 /** What `:name` and `*` match. */
 export const SEGMENT = '[^\\/]+?';
@@ -10,6 +10,8 @@ export interface Group {
   readonly name: string;
   readonly source: string;
   readonly holdsSlash: boolean;
+  /** Whether it has an assertion, which may see text outside the group. */
+  readonly looksAround?: boolean;
 }
 
 /** Fixed text, or a group between two texts. Texts are spelled as `pathKey` spells a path. */
@@ -18,6 +20,10 @@ export interface Part {
   readonly group: Group | undefined;
   readonly suffix: string;
   readonly modifier: '' | '?' | '*' | '+';
+}
+
+export function isOptional({ modifier }: Part): boolean {
+  return modifier === '?' || modifier === '*';
 }
 
 const NAME = /^:([$_\p{ID_Start}](?:[$\p{ID_Continue}]|\u200C|\u200D)*)/u;
@@ -49,8 +55,13 @@ export function parsePattern(pattern: string): Part[] {
     if (rest[0] === '(') {
       const source = rest.slice(1, closingParenthesis(rest));
       rest = rest.slice(source.length + 2);
-      const holdsSlash = canHoldSlash(parseExpression(new RegExp(source, 'u').source));
-      return { name: name ?? String(unnamed++), source, holdsSlash };
+      const expression = parseExpression(new RegExp(source, 'u').source);
+      return {
+        name: name ?? String(unnamed++),
+        source,
+        holdsSlash: canHoldSlash(expression),
+        looksAround: hasAssertion(expression),
+      };
     }
     if (name !== undefined) return { name, source: SEGMENT, holdsSlash: false };
     if (take(/^\*/)) return { name: String(unnamed++), source: ANYTHING, holdsSlash: true };

@@ -1,0 +1,98 @@
+import {
+  type App,
+  type Middleware,
+  type PathParams,
+  type Routable,
+  Router,
+  stack,
+  text,
+} from 'callenv';
+import { before } from 'callenv/middleware';
+import { expectTypeOf } from 'vitest';
+
+declare const auth: Middleware<{ user: string }>;
+declare const role: Middleware<{ role: number }, { user: string }>;
+declare const Posts: Routable;
+declare const Private: Routable<{ user: string }>;
+declare const anyText: string;
+const ok = () => text('');
+
+expectTypeOf<PathParams<'/'>>().toEqualTypeOf<{}>();
+expectTypeOf<PathParams<'/:a-:b/:rest+'>>().toEqualTypeOf<{ a: string; b: string; rest: string }>();
+expectTypeOf<PathParams<'/:a?/:b*'>>().toEqualTypeOf<{ a?: string; b?: string }>();
+expectTypeOf<PathParams<'/p/:id(\\d+){.:format}?'>>().toEqualTypeOf<{
+  id: string;
+  format?: string;
+}>();
+expectTypeOf<PathParams<'/:a((?:x|\\))*)/b\\:c'>>().toEqualTypeOf<{ a: string }>();
+expectTypeOf<PathParams<'/(\\d+){/x}*/*'>>().toEqualTypeOf<{ '0': string; '1': string }>();
+expectTypeOf<PathParams<'{/:lang(en|fr)-x}?/:id'>>().toEqualTypeOf<{ lang?: string; id: string }>();
+
+const router = new Router()
+  .get('/users/:id', (env) => {
+    expectTypeOf(env.params).toEqualTypeOf<{ id: string }>();
+    // @ts-expect-error: the pattern has no such group
+    env.params.name;
+    // @ts-expect-error: no middleware added it
+    env.user;
+    return [200, {}, ''];
+  })
+  .put('/users/:id', { call: (env) => text(env.params.id) })
+  .on(['PURGE'], '/:key', async (env) => text(env.params.key))
+  .get(anyText, (env) => text(env.params.whatever ?? ''))
+  .get('/list/:page?', { name: 'list', defaults: { page: '1', size: 20 } }, (env) => {
+    expectTypeOf(env.params).toEqualTypeOf<{ page: string; size: number }>();
+    // @ts-expect-error: no middleware added it
+    env.user;
+    return text('');
+  })
+  .post('/one/:id', { use: auth }, (env) => text(env.user + env.params.id))
+  .post('/two/:id', { use: [auth, role] }, (env) => {
+    expectTypeOf(env.role).toEqualTypeOf<number>();
+    return text(env.user + env.params.id);
+  })
+  .post('/inline/:id', { use: (app) => (env) => (env.params.id ? app.call(env) : ok()) }, ok)
+  .post(
+    '/inline/:id',
+    { use: (app) => ({ call: (env) => (env.params.id ? app.call(env) : ok()) }) },
+    ok,
+  )
+  .post('/load/:id', { use: [auth, before((env) => ({ post: env.params.id.length }))] }, (env) => {
+    expectTypeOf(env.post).toEqualTypeOf<number>();
+    return text(env.user);
+  })
+  .post('/load/:id', { use: before((env) => ({ post: env.params.id })) }, (env) => text(env.post))
+  .mount(
+    '/users/:userId',
+    new Router<{ params: { userId: string } }>().get('/:id', (env) =>
+      text(env.params.userId + env.params.id),
+    ),
+  )
+  .mount('/private', { use: auth }, new Router<{ user: string }>())
+  .mount('/plain', new Router())
+  .resources('/posts', Posts, { only: ['index'] })
+  .resources('/private', Private, { use: [auth, role] })
+  .controllers({ posts: Posts, secrets: Private }, { use: auth });
+router satisfies App;
+
+// @ts-expect-error: role needs a user
+router.get('/', { use: role }, ok);
+// @ts-expect-error: in the wrong order
+router.get('/', { use: [role, auth] }, ok);
+// @ts-expect-error: no such option
+router.get('/', { nmae: 'x' }, ok);
+// @ts-expect-error: no reply
+router.get('/', () => 'text');
+// @ts-expect-error: the controller needs a user
+router.resources('/private', Private);
+// @ts-expect-error: role needs a user
+router.resources('/posts', Posts, { use: role });
+
+const below = new Router<{ user: string }>().get('/', { use: role }, (env) =>
+  text(env.user + env.role),
+);
+stack().use(auth).run(below);
+// @ts-expect-error: nothing adds the user
+stack().run(below);
+// @ts-expect-error: nothing adds the user
+router.mount('/below', below);
