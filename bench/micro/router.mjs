@@ -41,9 +41,9 @@ const ROUTERS = {
     for (const [target, pattern] of patterns.entries())
       table.add({ method: 'GET', pattern, target });
     return (path) => {
-      const { route, params } = table.match('GET', path);
+      const { target, params } = table.match('GET', path);
       kept = params;
-      return route.target;
+      return target;
     };
   },
   'find-my-way'(patterns) {

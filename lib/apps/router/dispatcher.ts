@@ -18,6 +18,8 @@ import { complete, type Route, type RouteMatch, RouteTable } from './route-table
 export interface Target {
   readonly app: App;
   readonly label: string;
+  /** As it is listed and recorded. That of a mount ends in `/*`. */
+  readonly pattern: string;
   readonly mount: Mount | undefined;
 }
 
@@ -41,7 +43,7 @@ export class Dispatcher {
   #find(method: string, path: string): RouteMatch<Target> | undefined {
     let found = this.table.find(method, path);
     while (found !== undefined) {
-      const { mount } = found.route.target;
+      const { mount } = found.target;
       if (mount?.inner === undefined || mount.inner.#find(method, below(mount, path))) break;
       found = this.table.find(method, path, found.route.order);
     }
@@ -49,15 +51,12 @@ export class Dispatcher {
   }
 
   #run(found: RouteMatch<Target>, env: RoutedEnv): Reply | Promise<Reply> {
-    const { route, params } = complete(found, env.PATH_INFO);
-    const { app, mount } = route.target;
+    const { target, params } = complete(found, env.PATH_INFO);
+    const { app, mount, pattern } = target;
     const passage = env[PASSAGE];
     env.params = passage === undefined ? params : Object.assign({}, passage.params, params);
     env[ROUTER] = this;
-    recordRoute(
-      env.exchange,
-      prefixPattern(env) + (mount ? `${mount.prefix}/*` : route.pattern.text),
-    );
+    recordRoute(env.exchange, prefixPattern(env) + pattern);
     return app.call(mount ? enter(env, this, mount) : env);
   }
 
@@ -81,7 +80,7 @@ export class Dispatcher {
     // No route names the empty method, so this meets only those for any.
     let found = this.table.find('', path);
     for (; found !== undefined; found = this.table.find('', path, found.route.order)) {
-      const { mount } = found.route.target;
+      const { mount } = found.target;
       if (mount?.inner)
         routers.push({ found, methods: mount.inner.#methodsFor(below(mount, path)) });
     }

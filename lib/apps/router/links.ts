@@ -65,10 +65,10 @@ function trailFrom(
 }
 
 export function listRoutes(router: Dispatcher, above = ''): RouteInfo[] {
-  return router.table.routes.flatMap(({ methods = ['*'], pattern, name, target }) => {
+  return router.table.routes.flatMap(({ methods = ['*'], name, target }) => {
     const { mount, label } = target;
     if (mount?.inner) return listRoutes(mount.inner, above + mount.prefix);
-    const whole = above + (mount ? `${mount.prefix}/*` : pattern.text);
+    const whole = above + target.pattern;
     return methods.map((method) => ({ method, pattern: whole, name, target: label }));
   });
 }

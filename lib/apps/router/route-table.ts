@@ -35,12 +35,18 @@ export interface Route<Target> {
 
 export interface RouteMatch<Target> {
   readonly route: Route<Target>;
+  /** The route's own, at hand. */
+  readonly target: Target;
+  readonly defaults: Defaults | undefined;
   readonly params: Record<string, string>;
 }
 
 /** Routes without the app around them: from a method and a path to a target, and back. */
 export class RouteTable<Target> {
   readonly #routes: Route<Target>[] = [];
+  // By order. Routes lie scattered in memory, and reading these from one would miss the cache.
+  readonly #targets: Target[] = [];
+  readonly #defaults: (Defaults | undefined)[] = [];
   readonly #tree = new RouteTree();
   readonly #named = new Map<string, Route<Target>>();
   #search: TreeSearch | undefined;
@@ -60,6 +66,8 @@ export class RouteTable<Target> {
       target,
     };
     this.#routes.push(route);
+    this.#targets.push(target);
+    this.#defaults.push(route.defaults);
     this.#tree.add(route.order, route.methods, route.pattern);
     this.#search = undefined;
     if (name !== undefined) this.#named.set(name, route);
@@ -104,7 +112,15 @@ export class RouteTable<Target> {
   #first(method: string, key: string, after: number): RouteMatch<Target> | undefined {
     this.#search ??= new TreeSearch(this.#tree);
     const params = this.#search.find(method, key, after);
-    return params && { route: this.#routes[this.#search.order] as Route<Target>, params };
+    if (params === undefined) return undefined;
+    const { order } = this.#search;
+    const route = this.#routes[order] as Route<Target>;
+    return {
+      route,
+      target: this.#targets[order] as Target,
+      defaults: this.#defaults[order],
+      params,
+    };
   }
 
   #freeName(name: unknown, pattern: string): string {
@@ -119,7 +135,7 @@ export class RouteTable<Target> {
 
 /** Decodes the params that `find` gave for `path`, and fills in the defaults. */
 export function complete<Target>(found: RouteMatch<Target>, path: string): RouteMatch<Target> {
-  const { route, params } = found;
+  const { route, target, defaults, params } = found;
   if (path.includes('%')) {
     for (const name of Object.keys(params)) {
       const decoded = percentDecode(params[name] as string, false);
@@ -129,8 +145,8 @@ export function complete<Target>(found: RouteMatch<Target>, path: string): Route
       params[name] = decoded;
     }
   }
-  if (route.defaults === undefined) return found;
-  return { route, params: Object.assign({}, route.defaults, params) };
+  if (defaults === undefined) return found;
+  return { route, target, defaults, params: Object.assign({}, defaults, params) };
 }
 
 export function unknownName(name: string, known: readonly string[]): TypeError {

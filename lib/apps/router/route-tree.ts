@@ -18,11 +18,12 @@ interface Node {
 }
 
 /**
- * A packed node is these fields, then its text, its children from `LOW` up (0 for none), a key and
- * a node for each gap, and its leaves. As objects, 2,000 routes outgrew the processor's cache and
- * took five times as long as 200 (bench/micro/router.mjs).
+ * A packed node is these 32-bit fields, then its text (four characters a cell), its children from
+ * `low` up (0 for none), a key and a node for each gap, and its leaves. `TEXT` holds its length,
+ * `low` and the number of children, and `ENDS` the numbers of leaves and gaps. As objects, 2,000
+ * routes outgrew the processor's cache and took five times as long as 200 (bench/micro/router.mjs).
  */
-export const [FIRST, TEXT, LOW, CHILDREN, GAPS, LEAVES, FIELDS] = [0, 1, 2, 3, 4, 5, 6] as const;
+export const [FIRST, TEXT, ENDS, FIELDS] = [0, 1, 2, 3] as const;
 
 /** A radix tree over the fixed text of patterns, with gaps for the rest. */
 export class RouteTree {
@@ -95,7 +96,9 @@ function pack({ text, first, children, gaps, leaves }: Node, cells: number[]): n
   const start = cells.length;
   const low = Math.min(127, ...children.keys());
   const span = Math.max(low - 1, ...children.keys()) - low + 1;
-  cells.push(first, text.length, low, span, gaps.size, leaves.length, ...Buffer.from(text));
+  cells.push(first, (text.length << 14) | (low << 7) | span, (leaves.length << 14) | gaps.size);
+  const padded = Uint8Array.from(Buffer.from(text.padEnd(4 * Math.ceil(text.length / 4))));
+  cells.push(...new Int32Array(padded.buffer));
   const links = cells.length;
   cells.push(...new Array<number>(span + 2 * gaps.size).fill(0), ...leaves.flat());
   for (const [code, child] of children) cells[links + code - low] = pack(child, cells);

@@ -130,8 +130,9 @@ export class Router<Needs = {}> implements App<Needs> {
   #add(verb: string, method: OneOrMore<string> | undefined, [path, ...rest]: unknown[]): this {
     const taker = `${verb}(${typeof path === 'string' ? `'${path}'` : ''})`;
     const [{ name, defaults, use }, app] = readArguments(rest, ['name', 'defaults', 'use'], taker);
-    const target = { app: wrap(app, use, taker), label: labelOf(app), mount: undefined };
-    this.#dispatcher.table.add({ method, pattern: path as string, name, defaults, target });
+    const pattern = path as string;
+    const target = { app: wrap(app, use, taker), label: labelOf(app), pattern, mount: undefined };
+    this.#dispatcher.table.add({ method, pattern, name, defaults, target });
     return this;
   }
 
@@ -145,7 +146,12 @@ export class Router<Needs = {}> implements App<Needs> {
       router === inner || router.parents.some((parent) => leadsTo(parent.outer));
     if (leadsTo(outer)) throw new TypeError(`${taker} would put a router inside itself`);
     const mount = { prefix: pattern.replace(/\/$/, ''), depth, inner };
-    const target = { app: wrap(app, use, taker), label: labelOf(app), mount };
+    const target = {
+      app: wrap(app, use, taker),
+      label: labelOf(app),
+      pattern: `${mount.prefix}/*`,
+      mount,
+    };
     const route = outer.table.add({ pattern, defaults, open: true, target });
     inner?.parents.push({ outer, route });
     return this;
@@ -156,7 +162,10 @@ export class Router<Needs = {}> implements App<Needs> {
       const { controller, action } = route.target;
       const label = `${labelOf(controller)}#${action}`;
       const app = wrap(controller.app(action), use, label);
-      this.#dispatcher.table.add({ ...route, target: { app, label, mount: undefined } });
+      this.#dispatcher.table.add({
+        ...route,
+        target: { app, label, pattern: route.pattern, mount: undefined },
+      });
     }
     return this;
   }

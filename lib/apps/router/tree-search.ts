@@ -1,6 +1,6 @@
 import { MOST_OUTLINES } from './pattern/outline.ts';
 import type { Reader } from './pattern/reader.ts';
-import { CHILDREN, FIELDS, FIRST, GAPS, LEAVES, LOW, type RouteTree, TEXT } from './route-tree.ts';
+import { ENDS, FIELDS, FIRST, type RouteTree, TEXT } from './route-tree.ts';
 
 const NO_LIMIT = 2 ** 29;
 
@@ -10,6 +10,7 @@ const NO_LIMIT = 2 ** 29;
  */
 export class TreeSearch {
   readonly #cells: Int32Array;
+  readonly #bytes: Uint8Array;
   readonly #methods: readonly (string | undefined)[];
   readonly #readers: readonly Reader[];
   // A search runs no code but ours, so its state can live here and cost no allocation.
@@ -19,6 +20,7 @@ export class TreeSearch {
 
   constructor(tree: RouteTree) {
     this.#cells = tree.pack();
+    this.#bytes = new Uint8Array(this.#cells.buffer);
     this.#methods = tree.methods;
     this.#readers = tree.readers;
   }
@@ -48,14 +50,16 @@ export class TreeSearch {
     let best: Record<string, string> | undefined;
     // The last way on from a node is taken by this loop, and any others by recursion.
     for (;;) {
-      const children = node + FIELDS + (cells[node + TEXT] as number);
-      const gaps = children + (cells[node + CHILDREN] as number);
-      const leaves = gaps + 2 * (cells[node + GAPS] as number);
+      const text = cells[node + TEXT] as number;
+      const ends = cells[node + ENDS] as number;
+      const children = node + FIELDS + (((text >> 14) + 3) >> 2);
+      const gaps = children + (text & 127);
+      const leaves = gaps + 2 * (ends & 0x3fff);
       let child = 0;
       if (at === length) {
-        best = this.#choose(method, key, leaves, cells[node + LEAVES] as number) ?? best;
+        best = this.#choose(method, key, leaves, ends >> 14) ?? best;
       } else {
-        const link = children + key.charCodeAt(at) - (cells[node + LOW] as number);
+        const link = children + key.charCodeAt(at) - ((text >> 7) & 127);
         if (link >= children && link < gaps) child = cells[link] as number;
       }
       const end = child === 0 ? -1 : this.#pass(child, key, at);
@@ -90,10 +94,12 @@ export class TreeSearch {
   /** Where the text of `node` ends in `key`, or -1. Its first character is known to match. */
   #pass(node: number, key: string, at: number): number {
     const cells = this.#cells;
-    const count = cells[node + TEXT] as number;
+    const count = (cells[node + TEXT] as number) >> 14;
+    const bytes = this.#bytes;
+    const start = 4 * (node + FIELDS);
     if (at + count > key.length || (cells[node + FIRST] as number) >= this.#best) return -1;
     for (let offset = 1; offset < count; offset++) {
-      if (key.charCodeAt(at + offset) !== cells[node + FIELDS + offset]) return -1;
+      if (key.charCodeAt(at + offset) !== bytes[start + offset]) return -1;
     }
     return at + count;
   }
