@@ -1,5 +1,5 @@
 import type { Chunk } from '../../lib/contract/reply.ts';
-import { checkChunk, toBytes } from '../../lib/http/body.ts';
+import { checkChunk } from '../../lib/http/body.ts';
 
 const BATCH_BYTES = 64 * 1024;
 const BATCH_CHUNKS = 1024;
@@ -18,7 +18,8 @@ export async function* batches(chunks: AsyncIterable<Chunk>): AsyncGenerator<Uin
     const nextTurn = new Promise<undefined>((resolve) => setImmediate(resolve, undefined));
     while (step !== undefined && !step.done) {
       reading = undefined;
-      const bytes = toBytes(checkChunk(step.value));
+      // A copy, because the body may refill its buffer at the next read.
+      const bytes = Buffer.from(checkChunk(step.value));
       size += bytes.length;
       if (batch.push(bytes) >= BATCH_CHUNKS || size >= BATCH_BYTES) break;
       reading = source.next();

@@ -121,6 +121,15 @@ describe.each([
     await fc.assert(fc.asyncProperty(streams, survives), { numRuns: 25 });
   });
 
+  test('a body may refill one buffer', async () => {
+    const buffer = Buffer.alloc(2);
+    function* refilled() {
+      for (const letter of 'abc') yield buffer.fill(letter);
+    }
+    const got = await linted(compress(), () => text(refilled())).get('/', taking(coding));
+    expect(decode(got)).toBe('aabbcc');
+  });
+
   test('a small chunk can be read before the next is made', async () => {
     const seen = deferred();
     async function* live() {

@@ -10,6 +10,7 @@ import {
 import { fileBody } from '../file-body.ts';
 import { text } from '../replies.ts';
 import type { DiskFile } from './disk-file.ts';
+import { LARGE_BYTES, largeBody } from './large-body.ts';
 import { parseRanges } from './ranges.ts';
 
 export const MAX_RANGES = 16;
@@ -63,7 +64,8 @@ function from(file: DiskFile, body: Body & object): Body {
 }
 
 function slice(file: DiskFile, range: ByteRange) {
-  return file.bytes?.subarray(range.start, range.end + 1) ?? fileBody(file.path, range);
+  if (file.bytes) return file.bytes.subarray(range.start, range.end + 1);
+  return lengthOf(range) > LARGE_BYTES ? largeBody(file.path, range) : fileBody(file.path, range);
 }
 
 function onePart(file: DiskFile, headers: ReplyHeaders, range: ByteRange): Reply {

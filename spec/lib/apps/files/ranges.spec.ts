@@ -1,6 +1,7 @@
+import { randomBytes } from 'node:crypto';
 import { appendFileSync } from 'node:fs';
 import { files, HttpResponse, sendFile } from 'callenv';
-import { builtin, node } from 'callenv/adapters';
+import { builtin, node, toFetchHandler } from 'callenv/adapters';
 import { mockClient } from 'callenv/testing';
 import { describe, expect, test } from 'vitest';
 import { scratchFolder } from '../../../support/scratch-folder.ts';
@@ -119,3 +120,16 @@ test.each(Object.entries({ builtin, node }))(
     expect(server.log).toEqual([]);
   },
 );
+
+test('a large file arrives intact through each kind of adapter', async () => {
+  const large = randomBytes(1_000_001).toString('hex');
+  const app = files({ root: scratchFolder({ large }) });
+  const servers = [await serveForTest(builtin, app), await serveForTest(node, app)];
+  const responses = await Promise.all([
+    ...servers.map(({ url }) => fetch(new URL('/large', url))),
+    toFetchHandler(app)(new Request('http://localhost/large')),
+  ]);
+  for (const response of responses) expect((await response.text()) === large).toBe(true);
+  const part = await mockClient(app).get('/large', { headers: { range: 'bytes=7-1999990' } });
+  expect(part.text() === large.slice(7, 1_999_991)).toBe(true);
+});
