@@ -2,7 +2,7 @@ import type { ByteRange, FileBody } from '../../contract/reply.ts';
 import { fileBody } from '../file-body.ts';
 
 export const LARGE_BYTES = 1024 ** 2;
-const BALLAST_SLOTS = 4096;
+const BALLAST_SLOTS = 8192;
 
 /** Outside the loop, so that the compiler cannot leave the allocation out. */
 const heap: { ballast?: unknown[] } = {};
@@ -17,6 +17,8 @@ export function largeBody(path: string, range: ByteRange): FileBody {
   async function* read(): AsyncGenerator<Uint8Array> {
     for await (const chunk of body) {
       heap.ballast = new Array(BALLAST_SLOTS);
+      // Ballast that outlived a collection would make the heap grow.
+      heap.ballast.length = 0;
       yield chunk;
     }
   }
