@@ -53,8 +53,10 @@ export function parsePattern(pattern: string): Part[] {
       throw new TypeError(`the name :${name} is taken (choose another)`);
     }
     if (rest[0] === '(') {
-      const source = rest.slice(1, closingParenthesis(rest));
-      rest = rest.slice(source.length + 2);
+      const written = rest.slice(1, closingParenthesis(rest));
+      rest = rest.slice(written.length + 2);
+      // The polyfill reads `:name(*)` as a named wildcard.
+      const source = written === '*' ? ANYTHING : written;
       const expression = parseExpression(new RegExp(source, 'u').source);
       return {
         name: name ?? String(unnamed++),
