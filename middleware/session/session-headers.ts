@@ -1,5 +1,6 @@
 import type { ReplyHeaders } from '../../lib/contract/reply.ts';
 import { listsToken } from '../../lib/exchange/fields.ts';
+import { addVary } from '../../lib/http/vary.ts';
 
 type Header = ReplyHeaders[string] | undefined;
 
@@ -15,7 +16,7 @@ export function sessionHeaders(
 ): ReplyHeaders {
   // Adding keys to a spread copy is several times slower in V8.
   const headers: Record<string, ReplyHeaders[string]> = Object.assign({}, given);
-  headers.vary = varyOnCookie(given.vary);
+  headers.vary = addVary(given.vary, 'Cookie');
   if (cookie !== undefined) {
     const others = given['set-cookie'];
     headers['set-cookie'] = others === undefined ? cookie : [others, cookie].flat();
@@ -27,12 +28,6 @@ export function sessionHeaders(
     if ('surrogate-control' in given) headers['surrogate-control'] = 'no-store';
   }
   return headers;
-}
-
-function varyOnCookie(vary: Header): string {
-  if (vary === undefined) return 'Cookie';
-  const list = [vary].flat().join(', ');
-  return listsToken(list, 'cookie') || listsToken(list, '*') ? list : `${list}, Cookie`;
 }
 
 function privately(cacheControl: Header): string {
