@@ -87,11 +87,13 @@ export class FetchTransport implements Transport {
   }
 
   writeChunk(chunk: Uint8Array): boolean {
+    // The runtime reads it later, and by then the body may have refilled its buffer.
+    const copy = Buffer.from(chunk);
     if (this.#held !== undefined) {
-      this.#held.chunks.push(chunk);
+      this.#held.chunks.push(copy);
       return true;
     }
-    this.#output?.enqueue(chunk);
+    this.#output?.enqueue(copy);
     return (this.#output?.desiredSize ?? 0) > 0;
   }
 

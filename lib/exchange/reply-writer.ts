@@ -21,7 +21,7 @@ import {
   toBytes,
 } from '../http/body.ts';
 import { describe } from '../http/describe.ts';
-import { fileLength } from '../http/file-body.ts';
+import { fileLength, refilling } from '../http/file-body.ts';
 import { checkReply, type ReplyHead, toReplyHead } from './reply-head.ts';
 import type { Transport } from './transport.ts';
 
@@ -150,7 +150,7 @@ export class ReplyWriter {
       this.#whole(head, '', 0);
       return;
     }
-    this.#reader = openBody(body);
+    this.#reader = openBody(isFileBody(body) ? refilling(body) : body);
     // The head waits a moment for the first chunk: a body that fails at once still gets its 500,
     // and one that reads the request gets its 100 out first. A file is always worth waiting for.
     const soon = isFileBody(body) ? undefined : setImmediate(() => this.#begin(head));

@@ -32,13 +32,23 @@ export async function fileLength({ path, range }: FileBody): Promise<number> {
   return Math.max(0, Math.min(range.end + 1, stats.size) - range.start);
 }
 
-async function* read(path: string, range: ByteRange | undefined): AsyncGenerator<Uint8Array> {
+/**
+ * The chunks of a file body in one buffer, for a reader that is done with each before the next.
+ * Spent buffers lie outside V8's heap, where it lets some 32 MiB of them pile up.
+ */
+export function refilling({ path, range }: FileBody): AsyncGenerator<Uint8Array> {
+  return read(path, range, true);
+}
+
+async function* read(path: string, range?: ByteRange, refill = false): AsyncGenerator<Uint8Array> {
   const file = await fs().open(path);
   try {
     const end = range ? range.end + 1 : (await file.stat()).size;
+    let buffer: Buffer | undefined;
     for (let position = range?.start ?? 0; position < end; ) {
-      const buffer = Buffer.allocUnsafe(Math.min(READ_BYTES, end - position));
-      const { bytesRead } = await file.read(buffer, 0, buffer.length, position);
+      const length = Math.min(READ_BYTES, end - position);
+      if (buffer === undefined || !refill) buffer = Buffer.allocUnsafe(length);
+      const { bytesRead } = await file.read(buffer, 0, length, position);
       if (bytesRead === 0) return;
       position += bytesRead;
       yield buffer.subarray(0, bytesRead);

@@ -10,7 +10,6 @@ import {
 import { fileBody } from '../file-body.ts';
 import { text } from '../replies.ts';
 import type { DiskFile } from './disk-file.ts';
-import { LARGE_BYTES, largeBody } from './large-body.ts';
 import { parseRanges } from './ranges.ts';
 
 export const MAX_RANGES = 16;
@@ -65,7 +64,7 @@ function from(file: DiskFile, body: Body & object): Body {
 
 function slice(file: DiskFile, range: ByteRange) {
   if (file.bytes) return file.bytes.subarray(range.start, range.end + 1);
-  return lengthOf(range) > LARGE_BYTES ? largeBody(file.path, range) : fileBody(file.path, range);
+  return fileBody(file.path, range);
 }
 
 function onePart(file: DiskFile, headers: ReplyHeaders, range: ByteRange): Reply {
