@@ -5,20 +5,22 @@ import { addField, type FieldKey } from '../../lib/exchange/fields.ts';
 import { bodyTooLarge } from '../../lib/exchange/input.ts';
 import { HttpError } from '../../lib/http/http-error.ts';
 import type { Gateway } from './gateway.ts';
+import { BLANK, variableName } from './gateway-names.ts';
 import { chooseQuery, encode, placeApp } from './gateway-path.ts';
 import { headTooLarge, targetTooLong, tooManyFields } from './http1.ts';
 
 const PROTOCOL = /^HTTP\/\d(?:\.\d)?$/;
-const HEADER_KEY = /^HTTP_[!#$%&'*+.^_`|~\dA-Z]+$/;
-const REDIRECTED_AUTHORIZATION = /^(?:REDIRECT_)+HTTP_AUTHORIZATION$/;
 
 /** Gathers what a web server says about one request, and makes of it the env that `builtin` would. */
 export class Variables {
   readonly #gateway: Gateway;
   /** The last of a repeat wins, which is how a server's config overrides a stock value. */
-  readonly #values = new Map<string, string>();
+  readonly #values = { ...BLANK };
   /** Keys and values by turns. nginx before 1.23 passes a repeated header line by line. */
   readonly #headers: string[] = [];
+  /** Those that the `variables` option lists. */
+  #extras: Record<string, string> | undefined;
+  #count = 0;
 
   constructor(gateway: Gateway) {
     this.#gateway = gateway;
@@ -26,52 +28,45 @@ export class Variables {
 
   /** Both are text of one character a byte. */
   add(name: string, value: string): void {
-    if (!name.startsWith('HTTP_')) {
-      const redirected = name.length > 26 && value !== '' && REDIRECTED_AUTHORIZATION.test(name);
-      this.#values.set(redirected ? 'REDIRECT_HTTP_AUTHORIZATION' : name, value);
-    } else if (name === 'HTTP_HOST' || name === 'HTTP_CONTENT_TYPE') {
-      this.#values.set(name, value);
-    } else if (name === 'HTTP_CONTENT_LENGTH' || name === 'HTTP_TRANSFER_ENCODING') {
-      this.#values.set(name, value);
-    } else if (HEADER_KEY.test(name)) {
-      this.#headers.push(name, value);
-    }
+    const { text, key, isHeader } = variableName(name, this.#count++);
+    if (isHeader) this.#headers.push(text, value);
+    else if (key === 'REDIRECT_HTTP_AUTHORIZATION') this.#values[key] ||= value;
+    else if (key !== undefined) this.#values[key] = value;
+    if (this.#gateway.variables.includes(text)) this.#extras = { ...this.#extras, [text]: value };
   }
 
   /** Whether the server says that a body follows without saying how long it is. */
   get chunked(): boolean {
-    return this.#values.has('HTTP_TRANSFER_ENCODING');
+    return this.#values.HTTP_TRANSFER_ENCODING !== '';
   }
 
   /** lighttpd hangs up on a client that is answered while still sending, and warns it only if told to. */
   get closesUnannounced(): boolean {
-    return this.#get('SERVER_SOFTWARE').startsWith('lighttpd');
+    return this.#values.SERVER_SOFTWARE.startsWith('lighttpd');
   }
 
   /** An env that is good enough to refuse the request with. */
   begin(): Env {
-    const values = this.#values;
     const secure =
-      /^(?:on|1)$/i.test(this.#get('HTTPS')) || this.#get('REQUEST_SCHEME') === 'https';
-    const protocol = this.#get('SERVER_PROTOCOL');
+      /^(?:on|1)$/i.test(this.#values.HTTPS) || this.#values.REQUEST_SCHEME === 'https';
     const peer = {
       scheme: secure ? 'https' : 'http',
-      remoteAddress: remoteAddress(this.#get('REMOTE_ADDR')),
+      remoteAddress: remoteAddress(this.#values.REMOTE_ADDR),
       localName: 'localhost',
       localPort: secure ? '443' : '80',
       errors: this.#gateway.errors,
     } as const;
     return createEnv(
       peer,
-      this.#get('REQUEST_METHOD'),
-      values.get('REQUEST_URI') || this.#rebuildTarget(),
-      PROTOCOL.test(protocol) ? protocol.replace(/([23])\.0$/, '$1') : 'HTTP/1.0',
+      this.#values.REQUEST_METHOD,
+      this.#values.REQUEST_URI || this.#rebuildTarget(),
+      protocolOf(this.#values.SERVER_PROTOCOL),
     );
   }
 
   /** Fills in the rest of what `begin()` gave, or throws the refusal. */
   complete(env: Env, runsProgram: boolean): void {
-    const { limits, mount, variables } = this.#gateway;
+    const { limits, mount } = this.#gateway;
     if (!TOKEN.test(env.REQUEST_METHOD)) {
       throw new HttpError(400, 'The web server passed no valid REQUEST_METHOD');
     }
@@ -79,24 +74,25 @@ export class Variables {
     this.#addHeaders(env);
     this.#addContent(env);
     locate(env);
-    this.#settleHost(env);
-    const script = this.#get('SCRIPT_NAME');
-    const info = this.#get('PATH_INFO');
+    if (env.HTTP_HOST === undefined) this.#useServerName(env);
+    const script = this.#values.SCRIPT_NAME;
+    const info = this.#values.PATH_INFO;
     // A common nginx config passes the whole path in both.
-    const twice = script === info && this.#get('DOCUMENT_URI') === info;
+    const twice = script === info && this.#values.DOCUMENT_URI === info;
     const isProgram = info === '' && this.#namesProgram(runsProgram);
     placeApp(env, { script: twice ? '' : script, info, isProgram }, mount);
-    env.QUERY_STRING = chooseQuery(env.QUERY_STRING, this.#values.get('QUERY_STRING'));
+    env.QUERY_STRING = chooseQuery(env.QUERY_STRING, this.#values.QUERY_STRING);
     // nginx passes the name from any Authorization header unchecked, but never an AUTH_TYPE.
-    if (this.#get('AUTH_TYPE') !== '') this.#copy(env, ['AUTH_TYPE', 'REMOTE_USER']);
-    this.#copy(env, variables);
+    const { AUTH_TYPE, REMOTE_USER } = this.#values;
+    if (AUTH_TYPE !== '') copy(env, { AUTH_TYPE, REMOTE_USER });
+    if (this.#extras !== undefined) copy(env, this.#extras);
   }
 
   #addHeaders(env: Env): void {
     const { limits } = this.#gateway;
     const headers = this.#headers;
-    const host = this.#get('HTTP_HOST');
-    const type = this.#get('CONTENT_TYPE') || this.#get('HTTP_CONTENT_TYPE');
+    const host = this.#host(env);
+    const type = this.#values.CONTENT_TYPE || this.#values.HTTP_CONTENT_TYPE;
     if (host !== '') headers.push('HTTP_HOST', host);
     if (type !== '') headers.push('CONTENT_TYPE', type);
     if (headers.length / 2 > limits.headerFields) throw tooManyFields(limits);
@@ -111,14 +107,14 @@ export class Variables {
     if (bytes > limits.headBytes) throw headTooLarge(limits);
     if (env.HTTP_AUTHORIZATION) return;
     // Apache hides this header. The rewrite rule that gets around that renames it, or sets it empty.
-    const authorization = this.#get('REDIRECT_HTTP_AUTHORIZATION');
+    const authorization = this.#values.REDIRECT_HTTP_AUTHORIZATION;
     if (authorization !== '') env.HTTP_AUTHORIZATION = authorization;
     else if (env.HTTP_AUTHORIZATION === '') delete env.HTTP_AUTHORIZATION;
   }
 
   #addContent(env: Env): void {
-    const sent = this.#get('HTTP_CONTENT_LENGTH');
-    const length = this.#get('CONTENT_LENGTH') || sent;
+    const sent = this.#values.HTTP_CONTENT_LENGTH;
+    const length = this.#values.CONTENT_LENGTH || sent;
     if (length === '') {
       if (this.chunked) env.HTTP_TRANSFER_ENCODING = 'chunked';
       return;
@@ -131,50 +127,49 @@ export class Variables {
     if (!madeUp) env.CONTENT_LENGTH = length;
   }
 
-  #settleHost(env: Env): void {
-    const port = this.#get('SERVER_PORT');
-    const host = env.HTTP_HOST;
-    if (host === undefined) {
-      const name = this.#get('SERVER_NAME');
-      const bracketed = /^[\da-f]*:[\da-f.]*:[\da-f:.]*$/i.test(name) ? `[${name}]` : name;
-      // nginx passes its server_name as written, which may be empty or a pattern.
-      const usable = /^(?:[\w.-]+|\[[\da-f:.]+\])$/i.test(bracketed) ? bracketed : 'localhost';
-      setAuthority(env, `${usable}:${port}`);
-    } else if (port !== env.SERVER_PORT && port !== '' && this.#isNginx && !/:\d*$/.test(host)) {
-      // Debian's fastcgi_params cuts the port off the Host header.
-      env.HTTP_HOST = `${host}:${port}`;
-      setAuthority(env, env.HTTP_HOST);
-    }
+  /** Debian's `fastcgi_params` cuts the port off the Host header. */
+  #host(env: Env): string {
+    const { HTTP_HOST: host, SERVER_PORT: port } = this.#values;
+    const usual = port === '' || port === env.SERVER_PORT;
+    return usual || host === '' || !this.#isNginx || /:\d*$/.test(host) ? host : `${host}:${port}`;
+  }
+
+  #useServerName(env: Env): void {
+    const { SERVER_NAME: name, SERVER_PORT: port } = this.#values;
+    const bracketed = /^[\da-f]*:[\da-f.]*:[\da-f:.]*$/i.test(name) ? `[${name}]` : name;
+    // nginx passes its server_name as written, which may be empty or a pattern.
+    const usable = /^(?:[\w.-]+|\[[\da-f:.]+\])$/i.test(bracketed) ? bracketed : 'localhost';
+    setAuthority(env, `${usable}:${port}`);
   }
 
   /** Whether `SCRIPT_NAME` led the server to a file, rather than being the path under another name. */
   #namesProgram(runsProgram: boolean): boolean {
-    const file = this.#get('SCRIPT_FILENAME');
+    const file = this.#values.SCRIPT_FILENAME;
     if (file === '' || file.startsWith('proxy:') || this.#isNginx) return false;
-    return runsProgram || this.#get('SERVER_SOFTWARE').startsWith('Apache');
+    return runsProgram || this.#values.SERVER_SOFTWARE.startsWith('Apache');
   }
 
   get #isNginx(): boolean {
-    return this.#get('SERVER_SOFTWARE').startsWith('nginx');
+    return this.#values.SERVER_SOFTWARE.startsWith('nginx');
   }
 
   /** `REQUEST_URI` is a custom that RFC 3875 does not ask for. */
   #rebuildTarget(): string {
-    const query = chooseQuery('', this.#get('QUERY_STRING'));
-    return encode(this.#get('SCRIPT_NAME') + this.#get('PATH_INFO')) + (query && `?${query}`);
+    const query = chooseQuery('', this.#values.QUERY_STRING);
+    return encode(this.#values.SCRIPT_NAME + this.#values.PATH_INFO) + (query && `?${query}`);
   }
+}
 
-  #copy(env: Env, names: readonly string[]): void {
-    for (const name of names) {
-      const value = this.#get(name);
-      if (value !== '' && !(name in env)) Reflect.set(env, name, value);
-    }
+function copy(env: Env, values: Record<string, string>): void {
+  for (const [name, value] of Object.entries(values)) {
+    if (value !== '' && !(name in env)) Reflect.set(env, name, value);
   }
+}
 
-  /** RFC 3875 §4.1: an empty variable and a missing one are the same. */
-  #get(name: string): string {
-    return this.#values.get(name) ?? '';
-  }
+function protocolOf(given: string): string {
+  if (given === 'HTTP/1.1') return given;
+  // Apache says INCLUDED for a server-side include.
+  return PROTOCOL.test(given) ? given.replace(/([23])\.0$/, '$1') : 'HTTP/1.0';
 }
 
 function remoteAddress(given: string): string {

@@ -1,0 +1,57 @@
+/** The variables that env is made from. RFC 3875 §4.1: an empty one and a missing one are the same. */
+export const BLANK = {
+  AUTH_TYPE: '',
+  CONTENT_LENGTH: '',
+  CONTENT_TYPE: '',
+  DOCUMENT_URI: '',
+  HTTP_CONTENT_LENGTH: '',
+  HTTP_CONTENT_TYPE: '',
+  HTTP_HOST: '',
+  HTTP_TRANSFER_ENCODING: '',
+  HTTPS: '',
+  PATH_INFO: '',
+  // The exception: a rewrite may have emptied the query.
+  QUERY_STRING: undefined as string | undefined,
+  REDIRECT_HTTP_AUTHORIZATION: '',
+  REMOTE_ADDR: '',
+  REMOTE_USER: '',
+  REQUEST_METHOD: '',
+  REQUEST_SCHEME: '',
+  REQUEST_URI: '',
+  SCRIPT_FILENAME: '',
+  SCRIPT_NAME: '',
+  SERVER_NAME: '',
+  SERVER_PORT: '',
+  SERVER_PROTOCOL: '',
+  SERVER_SOFTWARE: '',
+};
+
+/** A variable's name, with what follows from it. */
+export interface VariableName {
+  readonly text: string;
+  /** Where its value goes, if it is one of `BLANK`. */
+  readonly key: keyof typeof BLANK | undefined;
+  /** Whether it is any other request header. */
+  readonly isHeader: boolean;
+}
+
+const HEADER = /^HTTP_[!#$%&'*+.^_`|~\dA-Z]+$/;
+/** Apache adds one `REDIRECT_` for each rewrite. */
+const AUTHORIZATION = /^(?:REDIRECT_)+HTTP_AUTHORIZATION$/;
+const POSITIONS = 128;
+const recent: VariableName[] = [];
+
+/**
+ * Looks up the name at `position` in a request. A server sends much the same names in the same order
+ * each time, so one comparison saves matching, hashing and interning it.
+ */
+export function variableName(given: string, position: number): VariableName {
+  const last = recent[position];
+  if (last?.text === given) return last;
+  const [text = ''] = Object.keys({ [given]: true });
+  const plain = AUTHORIZATION.test(text) ? 'REDIRECT_HTTP_AUTHORIZATION' : text;
+  const key = Object.hasOwn(BLANK, plain) ? (plain as keyof typeof BLANK) : undefined;
+  const name = { text, key, isHeader: key === undefined && HEADER.test(text) };
+  if (position < POSITIONS) recent[position] = name;
+  return name;
+}
