@@ -37,7 +37,15 @@ export async function takeInherited(): Promise<Inherited> {
   const count = LISTEN_PID === String(process.pid) ? Number(LISTEN_FDS) : 0;
   for (const name of ['LISTEN_PID', 'LISTEN_FDS', 'LISTEN_FDNAMES']) delete process.env[name];
   const { inheritsListener } = await import('../adapters/fastcgi/inherited.ts');
-  return { activated: Array.from({ length: count }, (_, at) => 3 + at), stdin: inheritsListener() };
+  let stdin: boolean | undefined;
+  return {
+    activated: Array.from({ length: count }, (_, at) => 3 + at),
+    // Finding out touches standard input, so it waits until someone asks.
+    get stdin() {
+      stdin ??= inheritsListener();
+      return stdin;
+    },
+  };
 }
 
 /** Like `chooseAddress`, but sockets that were passed in come right after the flags. */

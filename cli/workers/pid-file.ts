@@ -28,12 +28,13 @@ export class PidFile {
 
   /** Makes the folders, and refuses to go on where writing the file would destroy another. */
   prepare(): void {
+    const found = fs.statSync(this.path, { throwIfNoEntry: false });
+    if (found && !(found.isFile() && found.size < 32 && /^\s*\d*\s*$/.test(this.#read()))) {
+      throw new CommandError(`${this.path} exists and is no pid file (give --pid another path)`);
+    }
     if (this.#given) fs.mkdirSync(dirname(this.path), { recursive: true });
     fs.mkdirSync(dirname(this.socket), { recursive: true, mode: 0o700 });
     this.checkPrivate();
-    if (!fs.existsSync(this.path)) return;
-    if (fs.statSync(this.path).isFile() && /^\s*\d*\s*$/.test(this.#read())) return;
-    throw new CommandError(`${this.path} exists and is no pid file (give --pid another path)`);
   }
 
   /** Root may reach the server of any user, but starts its own only in a folder of its own. */

@@ -1,7 +1,7 @@
 import type { StopOptions } from '../../lib/contract/adapter.ts';
 import type { Readiness } from './messages.ts';
 import type { Release } from './release.ts';
-import { backOff, SETTLED_AGE } from './times.ts';
+import { backOff, SETTLED_AGE, SIGNAL_LAG } from './times.ts';
 import type { WorkerProcess } from './worker-process.ts';
 
 export interface SlotOwner {
@@ -29,15 +29,15 @@ export class Slot {
   async fill(release?: Release, draining?: StopOptions): Promise<Readiness> {
     clearTimeout(this.#timer);
     this.#starting?.stop(draining);
-    const next = this.#owner.launch(release);
-    this.#starting = next;
+    this.#starting = undefined;
+    let next: WorkerProcess | undefined;
     try {
+      next = this.#owner.launch(release);
+      this.#starting = next;
       const readiness = await next.ready;
       if (this.#starting !== next) return readiness;
       if (!this.#vacant) this.worker?.stop(draining);
-      this.worker = next;
-      this.#vacant = false;
-      next.left.then((how) => this.#lost(next, how));
+      this.#seat(next);
       return readiness;
     } finally {
       if (this.#starting === next) {
@@ -56,17 +56,24 @@ export class Slot {
     if (!this.#vacant) this.worker?.stop(draining);
   }
 
+  #seat(worker: WorkerProcess): void {
+    this.worker = worker;
+    this.#vacant = false;
+    worker.left.then((how) => this.#lost(worker, how));
+  }
+
   #lost(worker: WorkerProcess, how: string): void {
     if (this.#closed || worker !== this.worker) return;
     this.#vacant = true;
     if (worker.age >= SETTLED_AGE) this.#failures = 0;
-    // A signal to the whole group may reach a worker first, and the supervisor in this same turn.
-    setImmediate(() => {
+    const replace = () => {
       if (this.#closed) return;
       const wait = backOff(this.#failures);
       this.#owner.log(`Worker ${worker.pid} ${how}; replacing it${wait ? ` in ${wait} ms` : ''}`);
       this.#refillLater();
-    });
+    };
+    if (worker.draining) this.#timer = setTimeout(replace, SIGNAL_LAG);
+    else replace();
   }
 
   #refillLater(): void {

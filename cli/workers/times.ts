@@ -22,3 +22,6 @@ export function backOff(failures: number): number {
 
 /** A worker that has served for this long is not part of a crash loop. */
 export const SETTLED_AGE = 10_000;
+
+/** How much later than a worker the supervisor may hear a signal that went to the whole group. */
+export const SIGNAL_LAG = 500;
