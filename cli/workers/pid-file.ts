@@ -1,6 +1,5 @@
 import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
-import { tmpdir } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
 import { CommandError } from '../command.ts';
 import { namedCwd } from './release.ts';
@@ -17,7 +16,7 @@ export class PidFile {
   readonly socket: string;
   readonly #given: boolean;
 
-  /** Default: one for the working directory, in the user's own temporary folder. */
+  /** Default: one for the working directory, in a folder of the user's own under /tmp. */
   constructor(given?: string) {
     this.#given = given !== undefined;
     this.path = given === undefined ? inOwnFolder(namedCwd(), 'pid') : withRealFolder(given);
@@ -75,7 +74,8 @@ export class PidFile {
 
 function inOwnFolder(subject: string, extension: string): string {
   const name = createHash('sha256').update(subject).digest('hex').slice(0, 16);
-  return join(tmpdir(), `callenv-${process.getuid?.()}`, `${name}.${extension}`);
+  // Not $TMPDIR, which may differ between the server and the shell that looks for it.
+  return join('/tmp', `callenv-${process.getuid?.()}`, `${name}.${extension}`);
 }
 
 /** So that the files are found again for removal, though a symlink on the way has moved. */

@@ -39,12 +39,11 @@ test('stop waits for the last request, and leaves no file behind', async () => {
 
 test('without --pid the commands find the server that was started in their folder', async () => {
   const folder = site();
-  const env = { TMPDIR: folder };
-  const first = await serve(folder, ['-p0', '-w1'], env);
-  const second = await serve(folder, ['-p0', '-w1'], env);
+  const first = await serve(folder, ['-p0', '-w1']);
+  const second = await serve(folder, ['-p0', '-w1']);
   expect(second.output.stderr).toContain('restart, stop and status will not reach this server');
-  expect((await start(site(), ['stop'], env).ended).stderr).toContain('No server with workers');
-  expect((await start(folder, ['stop'], env).ended).status).toBe(0);
+  expect((await start(site(), ['stop']).ended).stderr).toContain('No server with workers');
+  expect((await start(folder, ['stop']).ended).status).toBe(0);
   expect((await first.ended).status).toBe(0);
   expect(await second.get()).toMatch(/^v /);
 });
@@ -94,6 +93,6 @@ test('the control socket is for its user alone, and an open folder is refused', 
 test('a pid file may lie deeper than a socket can', async () => {
   const folder = site();
   const pid = ['--pid', join('deep'.repeat(30), 'app.pid')];
-  await serve(folder, ['-p0', ...pid], { TMPDIR: folder });
-  expect((await start(folder, ['stop', ...pid], { TMPDIR: folder }).ended).status).toBe(0);
+  await serve(folder, ['-p0', ...pid]);
+  expect((await start(folder, ['stop', ...pid]).ended).status).toBe(0);
 });

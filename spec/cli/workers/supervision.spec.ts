@@ -110,7 +110,8 @@ test('with `workers` in the config, only the workers load it', async () => {
     `console.log('loaded by', process.pid);\nexport const server = { workers: 2 };`,
   );
   const folder = project({ 'callenv.config.ts': config });
-  const { output, child } = await serve(folder, ['-p0'], { TMPDIR: folder });
+  const { output, child } = await serve(folder, ['-p0']);
+  await start(folder, ['stop']).ended;
   const loaders = [...output.stdout.matchAll(/loaded by (\d+)/g)].map(([, pid]) => Number(pid));
   expect(new Set(loaders).size).toBe(2);
   expect(loaders).not.toContain(child.pid);
@@ -132,7 +133,7 @@ test.each([
   const folder = project({ 'callenv.config.mjs': app('v', rest) });
   const args = ['serve', '-p0', ...line.split(' ').filter(Boolean)];
   const stderr = expect.stringContaining(message);
-  expect(await start(folder, args, { TMPDIR: folder }).ended).toEqual({
+  expect(await start(folder, args).ended).toEqual({
     status,
     stdout: '',
     stderr,
