@@ -79,6 +79,14 @@ stack().run(site);
 new Application({ controllers: { Posts } });
 // @ts-expect-error Posts needs a session
 new Application().addRoute('GET /p', Posts, 'show');
+class Greeting extends Resource<{ params: { name: string } }> {
+  get() {
+    return this.env.params.name;
+  }
+}
+site.addRoute('PUT PATCH /greetings/:name', Greeting.app());
+// @ts-expect-error: the pattern has no `name`
+site.addRoute('/greetings/:id', Greeting.app());
 site.addRoute('GET /hello/:name', (env) => text(`${env.params.name} ${env.session.get('user')}`));
 
 class Localised extends Controller<{ locale: string }> {}

@@ -10,6 +10,7 @@ import { Controller, type ControllerClass } from '../controller/controller.ts';
 import { toSlug } from '../controller/lineage.ts';
 import { type PathArgs, pathBelow, siteKey, siteOf } from '../controller/site.ts';
 import { prefixLength } from '../router/mounting.ts';
+import type { PathParams } from '../router/path-params.ts';
 import { checkOptions } from '../router/route-arguments.ts';
 import type { Defaults } from '../router/route-table.ts';
 import type { RenderOptions } from '../views/render.ts';
@@ -89,9 +90,9 @@ export class Application<Needs = {}, Adds = {}> implements App<Needs> {
     action?: string,
     defaults?: Defaults,
   ): this;
-  addRoute(
-    route: string,
-    app: AppLike<Needs & Adds & { params: Record<string, string | undefined> }>,
+  addRoute<Route extends string>(
+    route: Route,
+    app: AppLike<Needs & Adds & { params: PathParams<NoInfer<Route>> }>,
   ): this;
   addRoute(route: string, to: unknown, action = 'index', defaults?: Defaults): this {
     const target = isController(to)

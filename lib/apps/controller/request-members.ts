@@ -74,6 +74,11 @@ export class RequestMembers<Needs = {}> {
 
   /** The files that were sent under a name: none, one or several. */
   uploadedFiles(name: string): UploadedFile[] {
+    // An empty list would pass for a form with no files, and the upload would be lost unseen.
+    if ((this.constructor as { rawBody?: readonly string[] }).rawBody?.includes(this.action)) {
+      const way = 'take them from await this.request.form()';
+      throw new TypeError(`${this.action} is in rawBody, so params has no files (${way})`);
+    }
     return [this.params[name]].flat().filter((value) => value instanceof UploadedFile);
   }
 

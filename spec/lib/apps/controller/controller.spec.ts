@@ -53,6 +53,20 @@ describe('params', () => {
     const response = await mockClient(Hook.app('receive')).post('/?a=1', { json: [2] });
     expect(response.json()).toEqual([{ a: '1' }, [2]]);
   });
+
+  test('say where the files are, when an action in rawBody looks for them', async () => {
+    class Photos extends Controller {
+      static override actions = ['create'];
+      static override rawBody = ['create'];
+      create() {
+        return json(this.uploadedFiles('photo').length);
+      }
+    }
+    const files = { photo: { filename: 'a.png', content: 'a' } };
+    await expect(mockClient(Photos.app('create')).post('/', { files })).rejects.toThrow(
+      'create is in rawBody, so params has no files (take them from await this.request.form())',
+    );
+  });
 });
 
 describe('replies', () => {
