@@ -13,7 +13,7 @@ export function parseArguments(
   command: Command,
   args: readonly string[],
 ): Input<Record<string, unknown>> | 'help' | 'version' {
-  const declared = new Map(Object.entries({ ...command.options, ...COMMON_OPTIONS }));
+  const declared = flagsOf(command);
   const { tokens, positionals } = tokenize(declared, args);
   const given = tokens.filter((token) => token.kind === 'option');
   if (given.some((flag) => flag.name === 'help')) return 'help';
@@ -36,7 +36,21 @@ export function parseArguments(
   }
   const extra = positionals[command.operands?.length ?? 0];
   if (extra !== undefined) throw new UsageError(`Unexpected argument "${extra}" ${hint}`);
+  const missing = command.operands?.find(
+    ({ required }, at) => required && at >= positionals.length,
+  );
+  if (missing !== undefined) throw new UsageError(`${missing.name} is missing ${hint}`);
   return { flags, operands: positionals };
+}
+
+/** The operand that the command calls `CONFIG`, if it was given. Nothing is checked yet. */
+export function configOperand(command: Command, args: readonly string[]): string | undefined {
+  const at = command.operands?.findIndex(({ name }) => name === 'CONFIG') ?? -1;
+  return tokenize(flagsOf(command), args).positionals[at];
+}
+
+function flagsOf(command: Command): ReadonlyMap<string, Option> {
+  return new Map(Object.entries({ ...command.options, ...COMMON_OPTIONS }));
 }
 
 /** Not strict, because Node's own refusals speak of its API and not of the command. */

@@ -1,18 +1,26 @@
 import { COMMON_OPTIONS } from './arguments.ts';
 import type { Catalog } from './catalog.ts';
 import type { Command, Option } from './command.ts';
+import { discoverPlugins } from './project.ts';
 
 type Row = readonly [term: string, summary: string];
 
 /** The text of `callenv --help`. */
 export async function overview(commands: Catalog<Command>): Promise<string> {
-  const rows = commands.names.map(async (name): Promise<Row> => {
+  await discoverPlugins();
+  // From the manifests, so that no plugin's code runs and a broken one cannot spoil the help.
+  const added = commands.entries
+    .filter(({ name }) => !commands.isOurs(name))
+    .map(({ name, summary = '', package: from }): Row => [name, `${summary} (${from})`.trim()]);
+  const ours = commands.names.filter((name) => commands.isOurs(name));
+  const rows = ours.map(async (name): Promise<Row> => {
     const command = await commands.load(name);
     return [name, `${command.summary}\n${synopsis(name, command)}`];
   });
   return [
     'Usage: callenv COMMAND [options]',
     section('Commands', await Promise.all(rows)),
+    ...(added.length > 0 ? [section('Commands from plugins', added)] : []),
     section('Options', optionRows(COMMON_OPTIONS)),
     'callenv COMMAND --help explains the options of a command.',
   ].join('\n\n');
@@ -33,8 +41,8 @@ function synopsis(name: string, { operands = [], options }: Command): string {
   const flags = Object.entries(options).map(([long, option]) =>
     withValue(option.short ? `-${option.short}` : `--${long}`, option),
   );
-  const parts = [...operands.map((operand) => operand.name), ...flags];
-  return ['callenv', name, ...parts.map((part) => `[${part}]`)].join(' ');
+  const words = operands.map(({ name, required }) => (required ? name : `[${name}]`));
+  return ['callenv', name, ...words, ...flags.map((flag) => `[${flag}]`)].join(' ');
 }
 
 function optionRows(options: Readonly<Record<string, Option>>): Row[] {

@@ -1,8 +1,10 @@
-import { parseArguments } from './arguments.ts';
-import { UsageError } from './command.ts';
+import { configOperand, parseArguments } from './arguments.ts';
+import { UnknownName } from './catalog.ts';
+import { type Command, UsageError } from './command.ts';
 import { commands } from './commands/index.ts';
 import { commandHelp, overview } from './help.ts';
 import { manifest } from './manifest.ts';
+import { discoverPlugins, useConfig } from './project.ts';
 import { tolerateClosedOutput } from './survival.ts';
 
 /** Runs the command that the arguments name. A server outlives the promise. */
@@ -20,12 +22,27 @@ export async function main([name, ...rest]: readonly string[]): Promise<void> {
 }
 
 async function run(name: string, args: readonly string[]): Promise<void> {
+  // The help of our own commands lists the adapters, and so those of plugins too.
+  if (args.includes('--help') || args.includes('-h')) await discoverPlugins();
   const command = await commands.load(name);
-  const input = parseArguments(name, command, args);
+  const config = commands.isOurs(name) ? configOperand(command, args) : undefined;
+  if (config !== undefined) useConfig(config);
+  const input = await parse(name, command, args);
   if (input === 'help') return print(commandHelp(name, command));
   if (input === 'version') return print(manifest().version);
-  command.validate?.(input);
+  await command.validate?.(input);
   await command.run(input);
+}
+
+/** Looks for plugins only if a flag names something that is not ours, as `-s` may. */
+async function parse(name: string, command: Command, args: readonly string[]) {
+  try {
+    return parseArguments(name, command, args);
+  } catch (error) {
+    if (!(error instanceof UnknownName)) throw error;
+    await discoverPlugins();
+    return parseArguments(name, command, args);
+  }
 }
 
 function print(text: string): void {

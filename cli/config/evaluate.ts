@@ -1,0 +1,19 @@
+import { CommandError } from '../command.ts';
+import { type Exports, importConfig } from './import.ts';
+
+/** Runs a config file, and gives what it exports. */
+export async function evaluate(path: string): Promise<Exports> {
+  let onIdle = () => {};
+  // With nothing left to wait for, Node would exit without a word.
+  const stuck = new Promise<never>((_, reject) => {
+    onIdle = () => reject(new Error('It awaits a promise that can never settle'));
+    process.once('beforeExit', onIdle);
+  });
+  try {
+    return await Promise.race([importConfig(path), stuck]);
+  } catch (cause) {
+    throw new CommandError(`Cannot load ${path}`, { cause });
+  } finally {
+    process.off('beforeExit', onIdle);
+  }
+}

@@ -1,0 +1,92 @@
+import { isUtf8 } from 'node:buffer';
+import {
+  lstatSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
+import { dirname, join } from 'node:path';
+import { CommandError } from './command.ts';
+
+export interface NewFile {
+  /** From the new project's folder, with slashes. */
+  readonly path: string;
+  readonly content: Uint8Array | string;
+  readonly executable: boolean;
+}
+
+type Values = Readonly<Record<string, string>>;
+
+const SKIPPED = ['.git', 'node_modules'];
+
+/**
+ * The files of a template, with `{{key}}` filled in their names and their text. The ending `.tpl`
+ * is dropped: it gets a .gitignore past npm, and keeps unfilled source from compilers.
+ */
+export function readTemplate(folder: string, values: Values): NewFile[] {
+  if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory()) {
+    throw new CommandError(`The template ${folder} is no folder`);
+  }
+  const files = pathsIn(folder, '').map((source) => {
+    const bytes = readFileSync(join(folder, source));
+    const isText = isUtf8(bytes) && !bytes.includes(0);
+    return {
+      path: fill(source, values).replace(/(?<=[^/])\.tpl$/, ''),
+      content: isText ? fill(bytes.toString(), values) : bytes,
+      executable: (statSync(join(folder, source)).mode & 0o100) !== 0,
+    };
+  });
+  if (files.length === 0) throw new CommandError(`The template ${folder} has no files`);
+  const twice = files.find(({ path }, at) => files.findIndex((file) => file.path === path) < at);
+  if (twice) throw new CommandError(`Two files of ${folder} would become ${twice.path}`);
+  return files;
+}
+
+/** Writes all of the files or none, and never over anything. */
+export function writeFiles(folder: string, files: readonly NewFile[]): void {
+  const obstacles = new Set(files.flatMap(({ path }) => obstacleTo(folder, path.split('/')) ?? []));
+  if (obstacles.size > 0) {
+    const heading = 'Nothing was written, because these exist (move them, or choose another name):';
+    throw new CommandError([heading, ...obstacles].join('\n  '));
+  }
+  const made: string[] = [];
+  try {
+    for (const { path, content, executable } of files) {
+      const file = join(folder, path);
+      const firstNewFolder = mkdirSync(dirname(file), { recursive: true });
+      if (firstNewFolder !== undefined) made.push(firstNewFolder);
+      writeFileSync(file, content, { flag: 'wx', mode: executable ? 0o777 : 0o666 });
+      made.push(file);
+    }
+  } catch (error) {
+    for (const path of made) rmSync(path, { recursive: true, force: true });
+    throw new CommandError(`Nothing was written: ${(error as Error).message}`);
+  }
+}
+
+/** The file itself, or something other than a folder on the way to it. A link counts as such. */
+function obstacleTo(place: string, [next, ...rest]: readonly string[]): string | undefined {
+  const stats = lstatSync(place, { throwIfNoEntry: false });
+  if (stats === undefined) return undefined;
+  return next !== undefined && stats.isDirectory() ? obstacleTo(join(place, next), rest) : place;
+}
+
+function pathsIn(folder: string, below: string): string[] {
+  const entries = readdirSync(join(folder, below), { withFileTypes: true });
+  return entries.flatMap((entry) => {
+    const path = below + entry.name;
+    if (SKIPPED.includes(entry.name)) return [];
+    if (entry.isDirectory()) return pathsIn(folder, `${path}/`);
+    if (entry.isFile()) return [path];
+    throw new CommandError(`${join(folder, path)} is no plain file (put a copy in its place)`);
+  });
+}
+
+function fill(text: string, values: Values): string {
+  return text.replace(/\{\{(\w+)\}\}/g, (whole, key) =>
+    Object.hasOwn(values, key) ? (values[key] as string) : whole,
+  );
+}

@@ -1,0 +1,1 @@
+Brought to you by {{name}}.

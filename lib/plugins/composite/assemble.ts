@@ -1,0 +1,67 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { resolveOptions } from '../../apps/files/options.ts';
+import { Site } from '../../apps/files/site.ts';
+import { assemble, type Layer, type Wrapper } from '../../compose/assemble.ts';
+import { toEndpoint } from '../../compose/endpoint.ts';
+import { MountTable, parsePrefix, shiftPath } from '../../compose/mount-table.ts';
+import type { App, AppLike } from '../../contract/app.ts';
+import { isGetOrHead } from '../../http/conditions.ts';
+import { notFound } from '../../http/replies.ts';
+import { ownFoldersOf } from './folders.ts';
+import { type HostedEnv, hostKey, lodge, vendorPrefix } from './lodging.ts';
+import type { Part } from './parts.ts';
+import { failure, type Running } from './running.ts';
+
+/** The one app that serves all the parts, which have been initialized. */
+export async function assembleParts(parts: readonly Part[], running: Running): Promise<App> {
+  const apps = new Map<Part, App>();
+  for (const part of parts) {
+    const { use = [], mount = {}, app } = part.definition;
+    const { context, state } = running.of(part);
+    try {
+      const own = typeof app === 'function' ? await app(context, state) : app;
+      const layers: Layer[] = [
+        ...use.map((middleware) => ({ middleware }) as Wrapper),
+        // Below the host's middleware, so that its guards and headers cover the files too.
+        ...(part === parts.at(-1) ? [{ middleware: publicFiles(parts) }] : []),
+        ...Object.entries(mount).map(([prefix, name]) => ({
+          point: parsePrefix(prefix),
+          app: apps.get(part.includes.get(name) as Part) as App,
+        })),
+      ];
+      const endpoint = toEndpoint((app === undefined ? notFound : own) as AppLike, 'app');
+      apps.set(part, lodge(assemble(layers, endpoint), part, parts, context));
+    } catch (cause) {
+      throw failure(part, 'make its app', cause);
+    }
+  }
+  const host = apps.get(parts.at(-1) as Part) as App;
+  return { call: (env) => host.call({ ...env, [hostKey]: env.SCRIPT_NAME } as HostedEnv) };
+}
+
+/** Serves each `public` folder at `/vendor/NAME`, and the host's at the root as well. */
+function publicFiles(parts: readonly Part[]): Wrapper['middleware'] {
+  const table = new MountTable<Site[]>();
+  const serve = (prefix: string, folders: readonly string[]) => {
+    const roots = folders.filter((root) => existsSync(root));
+    const sites = roots.map((root) => new Site(resolveOptions('public', { root }), 'public'));
+    table.set(parsePrefix(prefix), sites);
+  };
+  serve('/', [join((parts.at(-1) as Part).plugin.folder, 'public')]);
+  for (const part of parts) {
+    serve(vendorPrefix(part.plugin.ownName), ownFoldersOf('public', part, parts));
+  }
+  return (app) => ({
+    call(env) {
+      const match =
+        isGetOrHead(env) && env.HTTP_UPGRADE?.toLowerCase() !== 'websocket' && table.match(env);
+      if (!match) return app.call(env);
+      for (const site of match.value) {
+        const answer = site.answer(shiftPath(env, match.length));
+        if (answer !== undefined) return answer;
+      }
+      return app.call(env);
+    },
+  });
+}

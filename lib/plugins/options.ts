@@ -1,0 +1,34 @@
+import { describe } from '../http/describe.ts';
+
+export type Options = Record<string, unknown>;
+
+/** Options by package name: what a config exports as `plugins`. */
+export type PluginOverrides = Readonly<Record<string, object>>;
+
+export function isRecord(value: unknown): value is Options {
+  return describe(value) === 'an object';
+}
+
+/** Later layers win. Plain objects merge into a copy, `undefined` is skipped, all else replaces. */
+export function merge(...layers: readonly (object | undefined)[]): Options {
+  const merged = new Map<string, unknown>();
+  for (const [key, value] of layers.flatMap((layer) => Object.entries(layer ?? {}))) {
+    if (value === undefined) continue;
+    const below = merged.get(key);
+    if (isRecord(value)) merged.set(key, merge(isRecord(below) ? below : undefined, value));
+    else merged.set(key, Array.isArray(value) ? [...value] : value);
+  }
+  return Object.fromEntries(merged);
+}
+
+export function checkOverrides(given: unknown = {}): PluginOverrides {
+  if (!isRecord(given)) {
+    const wanted = `options by package name, like { 'callenv-mail': { port: 25 } }`;
+    throw new TypeError(`plugins must be ${wanted}, but is ${describe(given)}`);
+  }
+  for (const [name, options] of Object.entries(given)) {
+    if (isRecord(options)) continue;
+    throw new TypeError(`plugins['${name}'] must be an object, but is ${describe(options)}`);
+  }
+  return given as PluginOverrides;
+}
