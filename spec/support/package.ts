@@ -1,0 +1,49 @@
+import { execFile } from 'node:child_process';
+import { cpSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+const checkout = fileURLToPath(new URL('../..', import.meta.url));
+
+/** Runs a program to its end, and gives its standard output. A failure shows all that it printed. */
+export function run(cwd: string, program: string, ...args: string[]): Promise<string> {
+  // `npm test` exports these, and they would lead an inner npm back to the checkout.
+  const inherited =
+    /^(?:npm_(?:package_|lifecycle_|config_(?:local_)?prefix)|NODE_ENV$|NODE_PATH$)/;
+  const variables = Object.entries(process.env).filter(([name]) => !inherited.test(name));
+  return new Promise((resolve, reject) => {
+    execFile(program, args, { cwd, env: Object.fromEntries(variables) }, (error, stdout) =>
+      error ? reject(new Error(`${error.message}\n${stdout}`)) : resolve(stdout),
+    );
+  });
+}
+
+/** Packs a folder as `npm publish` would, and gives the path of the tarball. */
+export async function pack(folder: string, destination: string): Promise<string> {
+  const flags = ['--ignore-scripts', '--pack-destination', destination];
+  const printed = await run(folder, 'npm', 'pack', ...flags);
+  return join(destination, printed.trim().split('\n').at(-1) as string);
+}
+
+/** Packs dist/ as it is built. Building it again would break the tests that are using it. */
+export function packCallenv(destination: string): Promise<string> {
+  // From a copy with no scripts, because npm 10 runs `prepare` in spite of --ignore-scripts.
+  const copy = mkdtempSync(join(destination, 'callenv-'));
+  const { scripts: _, ...manifest } = JSON.parse(
+    readFileSync(join(checkout, 'package.json'), 'utf8'),
+  );
+  writeFileSync(join(copy, 'package.json'), JSON.stringify(manifest));
+  for (const path of manifest.files)
+    cpSync(join(checkout, path), join(copy, path), { recursive: true });
+  return pack(copy, destination);
+}
+
+/** `npm install`, from the cache where it can. */
+export async function install(project: string, ...args: string[]): Promise<void> {
+  await run(project, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', ...args);
+}
+
+/** The command as a project has installed it. */
+export function callenvOf(project: string): string {
+  return join(project, 'node_modules/.bin/callenv');
+}
