@@ -1,7 +1,9 @@
 import { decodeAs, resolveCharset } from '../charset.ts';
 import { isJsonType, parseContentType } from '../content-type.ts';
 import { HttpError } from '../http-error.ts';
+import { decodeBytes } from '../percent.ts';
 import { quote } from '../quote.ts';
+import { parseDisposition } from './disposition.ts';
 import { safeFilename } from './filename.ts';
 import { malformed, type RawHead } from './splitter.ts';
 
@@ -19,10 +21,19 @@ const UNENCODED = /^(?:binary|[78]bit)?$/i;
 
 /** Decodes a part's head. `formCharset` is the label that the form as a whole gave, if any. */
 export function readHead(raw: RawHead, formCharset: string | undefined): PartHead {
-  if (raw.name === undefined) throw malformed('a part has no name');
-  const name = decodeName(raw.name, formCharset, 'A field name');
-  const header = (key: string) => raw.headers[key]?.[0]?.trim() ?? '';
-  const encoding = header('content-transfer-encoding');
+  const header = (key: string) => raw[key]?.[0] ?? '';
+  const disposition = parseDisposition(header('content-disposition'));
+  if (disposition === undefined) {
+    throw malformed('a part has no valid Content-Disposition: form-data header');
+  }
+  const read = (key: string, subject: string) => {
+    const [plain, extended] = [disposition.get(key), disposition.get(`${key}*`)];
+    if (extended) return decodeExtended(extended, subject);
+    return plain && decodeName(plain, formCharset, subject);
+  };
+  const name = read('name', 'A field name');
+  if (!name) throw malformed('a part has no name');
+  const encoding = header('content-transfer-encoding').trim();
   // RFC 7578 §4.7 has retired these. Ignoring one would store the encoded text as the content.
   if (!UNENCODED.test(encoding)) {
     const problem = `Part ${quote(name)} has Content-Transfer-Encoding ${quote(encoding)}`;
@@ -30,15 +41,12 @@ export function readHead(raw: RawHead, formCharset: string | undefined): PartHea
   }
   const { type, parameters } = parseContentType(header('content-type'));
   const { charset } = parameters;
-  const keys = header('content-disposition').replace(/"(?:[^"\\]|\\.)*"/g, '');
-  if (!/;\s*filename\*?=/i.test(keys) && (charset !== undefined || isText(type))) {
+  const given = read('filename', `The file name of ${quote(name)}`);
+  if (given === undefined && (charset !== undefined || isText(type))) {
     return { name, type: type || 'text/plain', charset, filename: undefined, named: false };
   }
-  const given = raw.filename ?? '';
-  const extended = /;\s*filename\*=/i.test(keys);
-  const subject = `The file name of ${quote(name)}`;
-  const filename = safeFilename(extended ? given : decodeName(given, formCharset, subject));
-  return { name, type: type || 'application/octet-stream', charset, filename, named: given !== '' };
+  const filename = safeFilename(given ?? '');
+  return { name, type: type || 'application/octet-stream', charset, filename, named: !!given };
 }
 
 function isText(type: string): boolean {
@@ -51,4 +59,13 @@ function decodeName(raw: string, label: string | undefined, subject: string): st
     : raw;
   // The HTML Standard has browsers escape these three, and leave every other % as it is.
   return name.replace(/%(?:22|0A|0D)/g, decodeURIComponent);
+}
+
+/** RFC 8187 §3.2: a charset, a language and the escaped bytes, with `'` between them. */
+function decodeExtended(raw: string, subject: string): string {
+  const [, label, escaped = raw] = /^([^']*)'[^']*'(.*)/.exec(raw) ?? [];
+  const charset = resolveCharset(label);
+  const name = decodeBytes(Buffer.from(escaped, 'latin1'), false, charset);
+  if (name !== undefined) return name;
+  throw new HttpError(400, `${subject} is not valid ${charset.toUpperCase()} (send UTF-8)`);
 }

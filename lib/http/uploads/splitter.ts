@@ -2,38 +2,48 @@ import type { Readable, Writable } from 'node:stream';
 import { asBuffer } from '../charset.ts';
 import { HttpError } from '../http-error.ts';
 
-/** The start of a part. Its texts hold one character a byte, except an RFC 8187 `filename*`. */
-export interface RawHead {
-  readonly headers: Readonly<Record<string, string[] | undefined>>;
-  readonly name: string | undefined;
-  readonly filename: string | undefined;
-}
+/** The headers of a part by lower-case name, with one character a byte. */
+export type RawHead = Readonly<Record<string, string[] | undefined>>;
 
 /** A part is its head, any number of chunks, and `null`. */
 export type Piece = RawHead | Uint8Array | null;
 
 const UTF8_MARK = [0xef, 0xbb, 0xbf];
+const [TAB, CR, SPACE, DASH] = [0x09, 0x0d, 0x20, 0x2d];
+const BAD_BOUNDARY = 'a boundary is not followed by CRLF, part headers and an empty line';
+const CRLF = Buffer.from('\r\n');
+/** With this head, busboy hands over every part as bytes. */
+const ANY_FILE = {
+  'content-disposition': ['form-data'],
+  'content-type': ['application/octet-stream'],
+};
 
 let busboy: typeof import('busboy') | undefined;
 
-type Headers = Record<string, string[]>;
+/** Finds boundaries, and reports the bytes before each one and between them. */
+interface Search {
+  push(chunk: Buffer): void;
+  _cb(found: boolean, data: Buffer | undefined, start: number, end: number, safe: boolean): void;
+}
 
 /**
  * What busboy 1.6 knows and does not tell. Through its events alone, a part with a bad head
  * vanishes, a field's charset is lost, and bytes that do not decode are replaced.
  */
 interface Busboy extends Writable {
-  _hparser: { cb(headers: Headers): void } | null;
-  _bparser: { matches: number };
+  _hparser: { cb(headers: RawHead): void } | null;
+  _bparser: Search;
   _complete: boolean;
 }
 
 /** Cuts a multipart body into pieces, synchronously. Decoding and limits are left to the caller. */
 export class Splitter {
   readonly #parser: Busboy;
-  readonly #boundaries: { matches: number };
+  readonly #search: Search;
   #pieces: Piece[] = [];
-  #headers: Headers | undefined;
+  #boundaries = 0;
+  /** Where nothing but white space has come since a boundary, how much of it. */
+  #padding: number | undefined;
   #heads = 0;
   #empty = true;
   #markBytes = 0;
@@ -46,19 +56,18 @@ export class Splitter {
     }
     busboy ??= (await import('busboy')).default;
     const type = `multipart/form-data; boundary="${boundary.replace(/["\\]/g, '\\$&')}"`;
-    return new Splitter(busboy({ headers: { 'content-type': type }, preservePath: true }));
+    return new Splitter(busboy({ headers: { 'content-type': type } }));
   }
 
   private constructor(parser: Writable) {
     this.#parser = parser as Busboy;
-    this.#boundaries = this.#parser._bparser;
+    this.#search = this.#parser._bparser;
+    this.#watchBoundaries();
     this.#watchHeaders();
     parser.on('error', () => {
       this.#fault ??= 'a part has a malformed header, or more than 16 KiB of them';
     });
-    parser.on('file', (name: string | undefined, file: Readable, info: { filename?: string }) => {
-      this.#pieces.push({ headers: this.#headers ?? {}, name, filename: info.filename });
-      this.#headers = undefined;
+    parser.on('file', (_name: unknown, file: Readable) => {
       // Taken at the source, the bytes pass no stream, and an unread part cannot hang the parser.
       file.push = (chunk: Uint8Array | null) => {
         if (chunk === null || chunk.length > 0) this.#pieces.push(chunk);
@@ -69,11 +78,8 @@ export class Splitter {
 
   /** The pieces that `chunk` completes. Throws a 400 for a malformed body. */
   write(chunk: Uint8Array): Piece[] {
-    if (this.#parser._complete) return [];
-    this.#parser.write(asBuffer(this.#empty ? this.#skipMark(chunk) : chunk));
-    if (this.#boundaries.matches > this.#heads + 1) {
-      this.#fault ??= 'a boundary is not followed by CRLF, part headers and an empty line';
-    }
+    if (this.#parser._complete) this.#search.push(asBuffer(chunk));
+    else this.#parser.write(asBuffer(this.#empty ? this.#skipMark(chunk) : chunk));
     if (this.#fault !== undefined) throw malformed(this.#fault);
     const pieces = this.#pieces;
     this.#pieces = [];
@@ -95,6 +101,40 @@ export class Splitter {
     return chunk.subarray(at);
   }
 
+  /** Mends what RFC 2046 §5.1.1 allows and busboy would drop, and notes what it would drop silently. */
+  #watchBoundaries(): void {
+    const parser = this.#parser;
+    const take = this.#search._cb;
+    this.#search._cb = (found, data, start, end, safe) => {
+      if (data !== undefined) {
+        const from = this.#skipPadding(data, start, end);
+        if (from < end && !parser._complete) take(false, data, from, end, safe);
+      }
+      if (!found) return;
+      this.#padding = 0;
+      if (parser._complete) return;
+      // In a part that is only a head, the boundary has taken the empty line.
+      if (parser._hparser !== null) take(false, CRLF, 0, CRLF.length, false);
+      if (this.#boundaries++ > this.#heads) this.#fault ??= BAD_BOUNDARY;
+      take(true, undefined, 0, 0, true);
+    };
+  }
+
+  #skipPadding(data: Buffer, start: number, end: number): number {
+    if (this.#padding === undefined) return start;
+    let at = start;
+    while (at < end && (data[at] === SPACE || data[at] === TAB)) at++;
+    this.#padding += at - start;
+    if (at === end) return at;
+    if (!this.#parser._complete) {
+      if (data[at] === DASH && this.#padding > 0) this.#fault ??= BAD_BOUNDARY;
+    } else if (data[at] === CR) {
+      this.#fault ??= 'a part follows its closing boundary';
+    }
+    this.#padding = undefined;
+    return at;
+  }
+
   #watchHeaders(): void {
     let current: Busboy['_hparser'] = null;
     let watched = false;
@@ -105,11 +145,8 @@ export class Splitter {
       const begin = headerParser.cb;
       headerParser.cb = (headers) => {
         this.#heads++;
-        this.#headers = headers;
-        // With this type, busboy hands over every part as bytes.
-        begin({ ...headers, 'content-type': ['application/octet-stream'] });
-        if (this.#headers === undefined) return;
-        this.#fault ??= 'a part has no valid Content-Disposition: form-data header';
+        this.#pieces.push(headers);
+        begin(ANY_FILE);
       };
     };
     Object.defineProperty(this.#parser, '_hparser', { get: () => current, set });

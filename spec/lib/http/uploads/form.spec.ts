@@ -82,6 +82,39 @@ test('a byte-order mark before the first boundary loses no part', async () => {
   }
 });
 
+test.each([
+  ['name="a";', 'a'],
+  ['name = a:b ; x=1', 'a:b'],
+  ['name="a\\"; x="1"', 'a\\'],
+  [`name*=utf-8''gr%C3%B6%C3%9Fe`, 'größe'],
+])('reads the field name in %s', async (parameters, name) => {
+  expect(await send(part(parameters, '1') + CLOSING)).toEqual({ [name]: '1' });
+});
+
+describe('wherever the body is cut', () => {
+  const [a, b] = [part('name="a"', ' 1'), part('name="b"', '2')];
+  test.each([
+    [
+      'takes white space after a boundary',
+      (a + b + CLOSING).replace(/frontier-*/g, '$& \t '),
+      '{"a":" 1","b":"2"}',
+    ],
+    ['takes a part that is only a head', a.replace(' 1\r\n', '') + b + CLOSING, '{"a":"","b":"2"}'],
+    ['takes a closing boundary that comes twice', a + CLOSING + CLOSING, '{"a":" 1"}'],
+    [
+      'refuses a part after the closing boundary',
+      a + CLOSING + b + CLOSING,
+      'Multipart form is malformed: a part follows its closing boundary',
+    ],
+  ])('%s', async (_, form, expected) => {
+    const { body, headers } = multipart(form);
+    for (let cut = 0; cut < body.length; cut++) {
+      const chunks = [body.subarray(0, cut), body.subarray(cut)].values();
+      expect((await mockClient(echo).post('/', { body: chunks, headers })).text()).toBe(expected);
+    }
+  });
+});
+
 describe('file names', () => {
   test.each([
     [`filename="${utf8('größe.pdf')}"`, 'größe.pdf'],
@@ -92,6 +125,10 @@ describe('file names', () => {
     ['filename=".."', 'upload'],
     [`filename="a"; filename*=UTF-8''%E2%82%AC%00.txt`, '€.txt'],
     [`filename*=UTF-8''..%2F.%00.`, 'upload'],
+    [`filename*="iso-8859-1'fr'caf%E9+.txt"`, 'café+.txt'],
+    ['filename=my notes (1).txt', 'my notes (1).txt'],
+    ['filename="a\\";b.txt"', 'a";b.txt'],
+    ['filename="folder\\"', 'upload'],
     [`filename="${utf8('é'.repeat(200))}.jpeg"`, `${'é'.repeat(125)}.jpeg`],
   ])('%s', async (parameter, expected) => {
     const form = await send(part(`name="f"; ${parameter}`, '') + CLOSING);
@@ -126,7 +163,14 @@ describe('refusals', () => {
     [/^400 .*ends before its closing boundary/, file('cut').slice(0, -2)],
     [/^400 .*no part begins with the boundary/, 'a=1'],
     [/^400 .*CRLF/, (a + CLOSING).replaceAll('\r\n', '\n')],
-    [/^400 .*boundary is not followed/, a + a.replace('frontier', 'frontier ') + CLOSING],
+    [/^400 .*boundary is not followed/, a + a.replace('frontier', 'frontier x') + CLOSING],
+    [/^400 .*boundary is not followed/, `${a}--frontier --\r\n`],
+    [/^400 .*boundary is not followed/, a.replace('\r\n\r\n1', '') + CLOSING],
+    [/^400 .*Content-Disposition/, part('name="a"b"', '1') + CLOSING],
+    [
+      /^400 The file name of "f" is not valid UTF-8/,
+      part(`name=f; filename*=UTF-8''%FF`, '') + CLOSING,
+    ],
     [/^400 .*Content-Disposition/, `--frontier\r\nX: 1\r\n\r\nlost\r\n${a}${CLOSING}`],
     [/^400 .*Content-Disposition/, part('name="a', '1') + CLOSING],
     [/^400 .*malformed header/, part('name="a"', '1', 'no colon') + CLOSING],
