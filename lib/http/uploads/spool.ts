@@ -22,6 +22,7 @@ export class Spool implements AsyncIterable<Uint8Array> {
   #file: TempFile | undefined;
   #size = 0;
   #ended = false;
+  #failure: unknown;
   /** Stays in place if it fails, so that every reader meets the same error. */
   #pulling: Promise<Uint8Array | undefined> | undefined;
 
@@ -49,11 +50,18 @@ export class Spool implements AsyncIterable<Uint8Array> {
 
   #stored(position: number): Uint8Array | Promise<Uint8Array> {
     const length = Math.min(READ_BYTES, this.#size - position);
-    return this.#file?.read(position, length) ?? this.#memory.subarray(position, position + length);
+    if (this.#file === undefined) return this.#memory.subarray(position, position + length);
+    // The file goes when the client does, and a reader that is behind must still learn why.
+    return this.#file.read(position, length).catch((error) => {
+      throw this.#failure ?? error;
+    });
   }
 
   #pull(): Promise<Uint8Array | undefined> {
-    this.#pulling ??= this.#take();
+    this.#pulling ??= this.#take().catch((error) => {
+      this.#failure = error;
+      throw error;
+    });
     return this.#pulling;
   }
 
