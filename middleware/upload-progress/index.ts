@@ -1,6 +1,7 @@
-import { mapReply, named } from '../../lib/compose/app.ts';
+import { attempt, mapReply, named } from '../../lib/compose/app.ts';
 import type { Middleware } from '../../lib/contract/app.ts';
 import type { Reply } from '../../lib/contract/reply.ts';
+import { isHttpError } from '../../lib/http/http-error.ts';
 import { pathKey } from '../../lib/http/path.ts';
 import { resolveOptions, type UploadProgressOptions } from './options.ts';
 import { answerPoll } from './poll.ts';
@@ -29,18 +30,20 @@ export function uploadProgress(options: UploadProgressOptions = {}): Middleware 
       // A CORS preflight repeats the upload's query, and must not pass for the upload.
       if (id === undefined || env.REQUEST_METHOD === 'OPTIONS') return app.call(env);
       const tracker = new Tracker(id, env, settings, running);
-      return mapReply(app.call(env), (reply) => after(tracker.replied(reply[0]), reply));
+      const answer = attempt(app, env, (error) =>
+        after(tracker.replied(isHttpError(error) ? error.status : 500), () => {
+          throw error;
+        }),
+      );
+      return mapReply(answer, (reply) => after(tracker.replied(reply[0]), () => reply));
     },
   }));
 }
 
-function after(written: Promise<void> | undefined, reply: Reply): Reply | Promise<Reply> {
-  if (written === undefined) return reply;
+function after(written: Promise<void> | undefined, answer: () => Reply): Reply | Promise<Reply> {
+  if (written === undefined) return answer();
   return new Promise((resolve) => {
-    const timer = setTimeout(resolve, LAST_WRITE_WAIT, reply);
-    void written.then(() => {
-      clearTimeout(timer);
-      resolve(reply);
-    });
-  });
+    const timer = setTimeout(resolve, LAST_WRITE_WAIT);
+    void written.then(() => resolve(clearTimeout(timer)));
+  }).then(answer);
 }

@@ -109,6 +109,15 @@ test.each([
   expect(await poll(client)).toEqual({ state: 'error', received: 0, size: 3, status });
 });
 
+test('a refusal that is thrown is in the store before it reaches the client', async () => {
+  const store = remoteStore();
+  const refuse = () => Promise.reject(new HttpError(413));
+  const inner = tracked({ store }, refuse);
+  const pollAtOnce = (env) => inner.call(env).catch(async () => text(await store.get('upload:a')));
+  const response = await mockClient(pollAtOnce).post('/?upload_id=a', { body: 'abc' });
+  expect(response.json()[1]).toEqual({ state: 'error', received: 0, size: 3, status: 413 });
+});
+
 test('writes one record at a time, ending on the outcome, and outwaits no slow store', async () => {
   const [gate, states] = [deferred(), []];
   const store = remoteStore(async (write, value) => {
