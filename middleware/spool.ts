@@ -3,6 +3,7 @@ import type { Middleware } from '../lib/contract/app.ts';
 import { repeatable } from '../lib/contract/rules.ts';
 import { NO_INPUT } from '../lib/exchange/input.ts';
 import { SPOOL_MEMORY_BYTES, Spool } from '../lib/http/uploads/spool.ts';
+import { checkNames } from './guarding/options.ts';
 
 export interface SpoolOptions {
   /** The largest body that stays in memory; a larger one goes to a temp file. Default: 112 KiB. */
@@ -14,7 +15,9 @@ export interface SpoolOptions {
  *
  * @example stack().use(spool()).use(checkSignature).run(app)
  */
-export function spool({ memoryBytes = SPOOL_MEMORY_BYTES }: SpoolOptions = {}): Middleware {
+export function spool(options: SpoolOptions = {}): Middleware {
+  checkNames(options, 'spool()', ['memoryBytes']);
+  const { memoryBytes = SPOOL_MEMORY_BYTES } = options;
   if (!Number.isSafeInteger(memoryBytes) || memoryBytes < 0) {
     const got = String(memoryBytes);
     throw new RangeError(`memoryBytes of spool() must be a whole number, 0 or more, but is ${got}`);

@@ -2,6 +2,7 @@ import { accessSync, constants, mkdirSync } from 'node:fs';
 import { opendir, readFile, rename, stat, utimes, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { describe } from '../http/describe.ts';
+import { checkOptions } from '../http/options.ts';
 import { digest } from './digest.ts';
 import { breakIfStale, unlessMissing, withLock } from './file-lock.ts';
 import { checkPositive, nextCount } from './store.ts';
@@ -23,10 +24,9 @@ const OUR_NAME = /^[0-9a-f]{64}\.record(\.lock.*)?$/;
  *
  * @example session({ secret, store: fileStore('var/sessions') })
  */
-export function fileStore(
-  directory: string,
-  { sweepInterval = SWEEP_INTERVAL }: FileStoreOptions = {},
-): SweepingStore {
+export function fileStore(directory: string, options: FileStoreOptions = {}): SweepingStore {
+  checkOptions(options, ['sweepInterval'], 'fileStore()');
+  const { sweepInterval = SWEEP_INTERVAL } = options;
   const sweepIfDue = sweepAtTimes('fileStore()', sweepInterval, () =>
     sweepInTurn(root, sweepInterval),
   );

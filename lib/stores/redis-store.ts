@@ -1,4 +1,5 @@
 import { describe } from '../http/describe.ts';
+import { checkOptions } from '../http/options.ts';
 import { checkPositive, type Store } from './store.ts';
 
 export interface RedisStoreOptions {
@@ -27,10 +28,9 @@ return {count, ttl}`;
  *
  * @example session({ secret, store: redisStore(await createClient().on('error', log).connect()) })
  */
-export function redisStore(
-  client: RedisClient,
-  { prefix = 'callenv:' }: RedisStoreOptions = {},
-): Store {
+export function redisStore(client: RedisClient, options: RedisStoreOptions = {}): Store {
+  checkOptions(options, ['prefix'], 'redisStore()');
+  const { prefix = 'callenv:' } = options;
   const commands = ['get', 'set', 'del', 'eval'] as const;
   if (commands.some((name) => typeof client?.[name] !== 'function')) {
     const got = client instanceof Promise ? 'a promise (await it)' : describe(client);
@@ -46,7 +46,7 @@ export function redisStore(
   async function write(key: string, value: string, ttl: number, existing: boolean) {
     checkPositive(ttl, 'ttl');
     // Version 4 of `redis` reads the upper-case options, and later ones the others.
-    const options = ioredis
+    const flags = ioredis
       ? ['PX', ttl, ...(existing ? ['XX'] : [])]
       : [
           {
@@ -55,7 +55,7 @@ export function redisStore(
             ...(existing && { XX: true, condition: 'XX' }),
           },
         ];
-    return (await redis.set(keyOf(key), value, ...options)) !== null;
+    return (await redis.set(keyOf(key), value, ...flags)) !== null;
   }
 
   return {

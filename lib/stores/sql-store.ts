@@ -1,4 +1,5 @@
 import { isPromise } from '../compose/app.ts';
+import { checkOptions } from '../http/options.ts';
 import { mapAnswer } from './ask-store.ts';
 import { digest } from './digest.ts';
 import { type SqlClient, type SqlDriver, toDriver } from './sql-driver.ts';
@@ -16,10 +17,9 @@ export interface SqlStoreOptions extends SweepOptions {
  *
  * @example session({ secret, store: sqlStore(new pg.Pool()) })
  */
-export function sqlStore(
-  client: SqlClient,
-  { table = 'callenv_store', sweepInterval = SWEEP_INTERVAL }: SqlStoreOptions = {},
-): SweepingStore {
+export function sqlStore(client: SqlClient, options: SqlStoreOptions = {}): SweepingStore {
+  checkOptions(options, ['table', 'sweepInterval'], 'sqlStore()');
+  const { table = 'callenv_store', sweepInterval = SWEEP_INTERVAL } = options;
   const driver = toDriver(client);
   if (typeof table !== 'string' || !/^[a-z_][a-z\d_]{0,54}$/.test(table)) {
     const wanted = 'up to 55 lower-case letters, digits and underscores';

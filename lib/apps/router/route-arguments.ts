@@ -3,7 +3,10 @@ import { assemble, type Wrapper } from '../../compose/assemble.ts';
 import { toEndpoint } from '../../compose/endpoint.ts';
 import type { App, AppLike } from '../../contract/app.ts';
 import { describe } from '../../http/describe.ts';
+import { checkOptions } from '../../http/options.ts';
 import type { RouteOptions } from './route-types.ts';
+
+export { checkOptions };
 
 /** Reads `app` or `options, app`. `taker` names the caller in messages. */
 export function readArguments(
@@ -18,14 +21,6 @@ export function readArguments(
   }
   checkOptions(given[0], keys, taker);
   return [given[0] as RouteOptions, given[1]];
-}
-
-export function checkOptions(options: unknown, keys: readonly string[], taker: string): void {
-  const kind = describe(options);
-  const stray = kind === 'an object' && Object.keys(options as {}).find((k) => !keys.includes(k));
-  if (stray === undefined) return;
-  const got = stray === false ? kind : `the key ${stray}`;
-  throw new TypeError(`${taker} takes the options { ${keys.join(', ')} }, but got ${got}`);
 }
 
 /** The app inside its middleware. */

@@ -1,5 +1,6 @@
 import type { Exchange } from '../../contract/env.ts';
 import { describe } from '../describe.ts';
+import { checkOptions } from '../options.ts';
 import { moveFile } from './move-file.ts';
 import { errorCode, fs, storageError, type TempFile } from './temp-file.ts';
 
@@ -47,6 +48,7 @@ export class UploadedFile {
    */
   async moveTo(destination: string | URL, options: MoveOptions = {}): Promise<void> {
     const to = toPath(destination);
+    checkOptions(options, ['overwrite', 'mode'], 'moveTo()');
     if (this.#ended && this.path === this.#temp.path) {
       throw new Error('The upload is gone with its request (call moveTo() before the reply ends)');
     }
