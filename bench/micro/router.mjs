@@ -122,6 +122,17 @@ for (const [kind, [ours, fastify, hono, path]] of Object.entries(KINDS)) {
 }
 console.table(lookups);
 
+// The same link twice: a pattern with an expression has to be run through its matcher.
+const [plainLink, checkedLink] = compare(
+  ['/users/:id', '/users/:id(\\w+)'].map((pattern) => {
+    const table = new RouteTable();
+    table.add({ pattern, name: 'user', target: 0 });
+    const paths = Array.from({ length: REQUESTS }, (_, n) => noun(n));
+    return { lookUp: (id) => table.pathTo('user', { id }), paths };
+  }),
+);
+console.table({ link: { ns: Math.round(plainLink), 'checked ÷ plain': round(checkedLink) } });
+
 const misses = {};
 for (const pattern of ['/:a-:b.:c', '/:a-:b-:c-:d.:e', '/*-*-*x*', '/:a((?:\\W+)+)z:b']) {
   const table = new RouteTable();

@@ -1,5 +1,6 @@
 import {
   type App,
+  Controller,
   type Middleware,
   type PathParams,
   type Routable,
@@ -96,3 +97,16 @@ stack().use(auth).run(below);
 stack().run(below);
 // @ts-expect-error: nothing adds the user
 router.mount('/below', below);
+
+class Account extends Controller<{ user: string }> {}
+class Member extends Controller<{ params: { id: string } }> {}
+class Open extends Controller {}
+below.resources('/a', Account).controllers({ account: Account, open: Open });
+router.resources('/a', Account, { use: auth }).controllers({ account: Account }, { use: auth });
+router.resources('/m', Member).resources('/o', Open);
+// @ts-expect-error: nothing adds the user
+router.resources('/a', Account);
+// @ts-expect-error: nothing adds the user
+router.controllers({ open: Open, account: Account });
+// @ts-expect-error: the user is of another type
+new Router<{ user: number }>().resources('/a', Account);

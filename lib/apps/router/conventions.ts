@@ -1,7 +1,7 @@
 import { describe } from '../../http/describe.ts';
+import { checkOptions } from '../../http/options.ts';
 import { Pattern } from './pattern/pattern.ts';
 import type { Routable } from './routable.ts';
-import { checkOptions } from './route-arguments.ts';
 import type { RouteSpec } from './route-table.ts';
 import type { Fitting, OneOrMore } from './route-types.ts';
 
@@ -43,7 +43,8 @@ type RestAction = (typeof REST)[number][0];
 
 /** Not any method, so that an OPTIONS or a TRACE never runs an action. */
 const ACTION_METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'];
-const FORMAT = '{.:format}?';
+/** With no dot in a format, `/1.5.json` has the id `1.5`. */
+const FORMAT = '{.:format(\\w+)}?';
 
 export function resourceRoutes(
   path: string,

@@ -31,6 +31,8 @@ export interface Mount extends Prefix {
 /** The part of a router that takes requests. */
 export class Dispatcher {
   readonly table = new RouteTable<Target>();
+  /** Its mounts of other routers, so that a name is sought among these and not all routes. */
+  readonly children: { readonly inner: Dispatcher; readonly route: Route<Target> }[] = [];
   /** The mounts that lead to this router. */
   readonly parents: { readonly outer: Dispatcher; readonly route: Route<Target> }[] = [];
 

@@ -13,8 +13,9 @@ export function linkTo(router: Dispatcher, name: string, values: Values, env?: R
     throw unknownName(name, [...new Set(listRoutes(router).flatMap((route) => route.name ?? []))]);
   }
   const [base, up] = (env && trailFrom(router, env, values)) ?? [env?.SCRIPT_NAME ?? '', []];
-  const mounts = [...up, ...down.slice(0, -1)];
   const { pattern, defaults } = down.at(-1) as Route<Target>;
+  if (up.length === 0 && down.length === 1) return base + fill(pattern, values, defaults);
+  const mounts = [...up, ...down.slice(0, -1)];
   const prefixes = mounts.map((mount) => {
     const taken = mount.pattern.names.map((key) => [key, values?.[key] ?? env?.params?.[key]]);
     return fill(mount.pattern, Object.fromEntries(taken), mount.defaults);
@@ -33,9 +34,8 @@ export function linkTo(router: Dispatcher, name: string, values: Values, env?: R
 function trailTo(router: Dispatcher, name: string): Trail | undefined {
   const own = router.table.named(name);
   if (own !== undefined) return [own];
-  for (const route of router.table.routes) {
-    const inner = route.target.mount?.inner;
-    const trail = inner && trailTo(inner, name);
+  for (const { inner, route } of router.children) {
+    const trail = trailTo(inner, name);
     if (trail) return [route, ...trail];
   }
   return undefined;

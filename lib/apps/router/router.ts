@@ -14,7 +14,7 @@ import { linkTo, listRoutes } from './links.ts';
 import { depthOf } from './mounting.ts';
 import type { Values } from './pattern/fill.ts';
 import { Pattern } from './pattern/pattern.ts';
-import type { Routable } from './routable.ts';
+import type { Provided, Routable } from './routable.ts';
 import { labelOf, readArguments, wrap } from './route-arguments.ts';
 import type { RouteSpec } from './route-table.ts';
 import type {
@@ -27,6 +27,8 @@ import type {
 } from './route-types.ts';
 
 type WithParams<Needs> = Needs & { params: Record<string, string> };
+type Given<Needs, Use> = NoInfer<WithParams<Needs> & Added<Use>>;
+type Served<Class, Has> = Routable<Has> & NoInfer<Provided<Class, Has>>;
 type Checked<Needs, Use> = NoInfer<InOrder<WithParams<Needs>, Use>>;
 
 /**
@@ -73,9 +75,9 @@ export class Router<Needs = {}> implements App<Needs> {
    *
    * @example router.resources('/posts', Posts, { except: ['destroy'] })
    */
-  resources<const Use extends OneOrMore<SomeMiddleware> = []>(
+  resources<Class, const Use extends OneOrMore<SomeMiddleware> = []>(
     path: string,
-    controller: Routable<NoInfer<WithParams<Needs> & Added<Use>>>,
+    controller: Class & Served<Class, Given<Needs, Use>>,
     options?: ResourcesOptions<Use> & Checked<Needs, Use>,
   ): this {
     return this.#addActions(resourceRoutes(path, controller, options ?? {}), options?.use);
@@ -87,8 +89,11 @@ export class Router<Needs = {}> implements App<Needs> {
    *
    * @example router.controllers({ posts: Posts, users: Users })
    */
-  controllers<const Use extends OneOrMore<SomeMiddleware> = []>(
-    table: Readonly<Record<string, Routable<NoInfer<WithParams<Needs> & Added<Use>>>>>,
+  controllers<
+    Table extends Readonly<Record<string, Routable<never>>>,
+    const Use extends OneOrMore<SomeMiddleware> = [],
+  >(
+    table: Table & NoInfer<{ [Key in keyof Table]: Served<Table[Key], Given<Needs, Use>> }>,
     options?: ControllersOptions<Use> & Checked<Needs, Use>,
   ): this {
     return this.#addActions(conventionalRoutes(table, options ?? {}), options?.use);
@@ -154,6 +159,7 @@ export class Router<Needs = {}> implements App<Needs> {
     };
     const route = outer.table.add({ pattern, defaults, open: true, target });
     inner?.parents.push({ outer, route });
+    if (inner) outer.children.push({ inner, route });
     return this;
   }
 

@@ -4,6 +4,7 @@ import { normalizePath, pathKey } from '../../../http/path.ts';
 import { quote } from '../../../http/quote.ts';
 import { isOptional, type Part } from './parse.ts';
 import type { Pattern } from './pattern.ts';
+import { plainPath } from './plain-path.ts';
 
 export type Values = Readonly<Record<string, unknown>>;
 
@@ -12,6 +13,13 @@ export function fill(pattern: Pattern, values: Values, defaults: Values = {}): s
   if (typeof values !== 'object' || values === null || Array.isArray(values)) {
     throw refusal(pattern, `the values must be an object, but are ${describe(values)}`);
   }
+  const query = queryOf(pattern, values, defaults);
+  const path = plainPath(pattern, values) ?? checkedPath(pattern, values, defaults);
+  return query === '' ? path : `${path}?${query}`;
+}
+
+function queryOf(pattern: Pattern, values: Values, defaults: Values): string {
+  if (Object.keys(values).every((name) => pattern.names.includes(name))) return '';
   const extras = Object.entries(values).filter(([name, value]) => {
     if (pattern.names.includes(name)) return false;
     const fixed = own(defaults, name);
@@ -19,7 +27,10 @@ export function fill(pattern: Pattern, values: Values, defaults: Values = {}): s
     if (value === undefined || String(value) === String(fixed)) return false;
     throw refusal(pattern, `${name} is always ${quote(String(fixed))} on this route`);
   });
-  const query = buildQuery(Object.fromEntries(extras));
+  return buildQuery(Object.fromEntries(extras));
+}
+
+function checkedPath(pattern: Pattern, values: Values, defaults: Values): string {
   const texts = (useDefault: (part: Part) => boolean) =>
     pattern.parts.map((part) => {
       if (part.group === undefined) return undefined;
@@ -30,7 +41,7 @@ export function fill(pattern: Pattern, values: Values, defaults: Values = {}): s
   // An optional part is left out, unless a later one needs it to hold its place.
   const short = texts((part) => !isOptional(part));
   const path = join(pattern, short) ?? join(pattern, texts(Boolean));
-  if (path !== undefined) return query === '' ? path : `${path}?${query}`;
+  if (path !== undefined) return path;
   const given = pattern.parts.flatMap(({ group }, index) =>
     group && short[index] !== undefined ? `${group.name} ${quote(short[index])}` : [],
   );

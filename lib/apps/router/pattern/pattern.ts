@@ -1,6 +1,7 @@
 import { describe } from '../../../http/describe.ts';
 import { Matcher, sourceOf } from './matcher.ts';
 import { type Part, parsePattern } from './parse.ts';
+import { isPlain } from './plain-path.ts';
 
 /** One URLPattern pathname. */
 export class Pattern {
@@ -9,6 +10,8 @@ export class Pattern {
   readonly names: readonly string[];
   /** Whether it also matches every path below, as a mount does. */
   readonly open: boolean;
+  /** Whether `plainPath` can fill it. */
+  readonly plain: boolean;
   /** Takes a path as `pathKey` spells it. The group `names[i]` is at `i + 1`, still encoded. */
   readonly matcher: Matcher;
 
@@ -26,6 +29,7 @@ export class Pattern {
     }
     this.text = text;
     this.open = open;
+    this.plain = isPlain(this.parts);
     this.names = this.parts.flatMap((part) => part.group?.name ?? []);
     const source = this.parts.map(sourceOf).join('') + (open ? '(?:\\/.*)?' : '');
     this.matcher = new Matcher(source, this.names.length);

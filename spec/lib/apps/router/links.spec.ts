@@ -85,3 +85,11 @@ test('a router that is mounted twice links within the mount that was asked for',
   const client = mockClient(new Router().mount('/v1', inner).mount('/v2', inner));
   expect(await (await client.get('/v2/a')).text()).toBe('/v2/a');
 });
+
+test('a format is what follows the last dot, so an id may hold dots', async () => {
+  const Releases = { actionNames: () => ['show'], app: () => (env) => json(env.params) };
+  const router = new Router().resources('/releases', Releases, { format: true });
+  const path = router.pathTo('releases.show', { id: '1.5', format: 'json' });
+  expect(path).toBe('/releases/1.5.json');
+  expect((await mockClient(router).get(path)).json()).toEqual({ id: '1.5', format: 'json' });
+});

@@ -3,6 +3,7 @@ import { URLPattern } from 'urlpattern-polyfill/urlpattern';
 import { expect, test } from 'vitest';
 import { parseExpression } from '../../../../lib/apps/router/pattern/expression.ts';
 import { LinearMatcher } from '../../../../lib/apps/router/pattern/linear-matcher.ts';
+import { plainPath } from '../../../../lib/apps/router/pattern/plain-path.ts';
 import { RouteTable } from '../../../../lib/apps/router/route-table.ts';
 import { normalizePath } from '../../../../lib/http/path.ts';
 import { fuzzRuns } from '../../../support/fuzz.ts';
@@ -124,6 +125,26 @@ test('the linear matcher captures what RegExp captures', () => {
     }
   });
   fc.assert(property, { numRuns: fuzzRuns(1000) });
+});
+
+test('a link that skips the matcher is one that the matcher reads back', () => {
+  const pattern = joined(among('/ /a .b /:u /:v /:u? /:v? -:v {.:v}? {/:u}? {/a}? /:v+ {/:u-}'), 4);
+  const value = fc.option(fc.oneof(fc.integer(), joined(among('a - . b ~'), 3)), {
+    nil: undefined,
+  });
+  const property = fc.property(pattern, value, value, (each, u, v) => {
+    fc.pre(each.startsWith('/') && !/:(\w).*:\1|\/\.$/.test(each));
+    const table = tableOf([each]);
+    const values = { u, v };
+    const path = plainPath(table.routes[0].pattern, values);
+    if (path === undefined) return;
+    const given = table.routes[0].pattern.names.filter((name) => values[name] !== undefined);
+    expect(normalizePath(new URL(path, 'http://localhost').pathname)).toBe(path);
+    expect(table.match('GET', path)?.params).toEqual(
+      Object.fromEntries(given.map((name) => [name, String(values[name])])),
+    );
+  });
+  fc.assert(property, { numRuns: fuzzRuns(2000) });
 });
 
 test('any value that pathTo accepts comes back from the path', () => {
