@@ -1,31 +1,38 @@
-import { once } from 'node:events';
-import { Agent, request as send } from 'node:http';
-import { text } from 'node:stream/consumers';
-import { isDeepStrictEqual } from 'node:util';
-import { HOST } from './servers.mjs';
+/** Headers that belong to the connection and not to the app. */
+const TRANSPORT = [
+  'connection',
+  'content-length',
+  'date',
+  'keep-alive',
+  'server',
+  'transfer-encoding',
+];
 
-/** Throws unless the server answers each of the workload's requests as expected, with keep-alive. */
-export async function checkAnswers(port, { requests, expected }) {
-  const agent = new Agent({ keepAlive: true });
-  try {
-    for (const request of requests) {
-      const { method, path, headers, body } = request;
-      const signal = AbortSignal.timeout(30_000);
-      const sent = send({ host: HOST, port, agent, signal, method, path, headers }).end(body);
-      const [response] = await once(sent, 'response');
-      const got = {
-        status: response.statusCode,
-        type: response.headers['content-type']?.toLowerCase(),
-        body: await text(response),
-        keepAlive: response.headers.connection !== 'close',
-      };
-      const wanted = { ...expected(request), keepAlive: true };
-      if (isDeepStrictEqual(got, wanted)) continue;
-      throw new Error(
-        `${method} ${path} gave ${JSON.stringify(got)}, not ${JSON.stringify(wanted)}`,
-      );
-    }
-  } finally {
-    agent.destroy();
+/** Throws unless the server answers each request as expected, and refuses what it must. */
+export async function checkAnswers(ask, requests, { expected, optionalHeaders, refusals = [] }) {
+  for (const request of requests) {
+    checkAnswer(request, await ask(request), await expected(request), optionalHeaders);
   }
+  for (const request of refusals) {
+    compare(request, 'the status', (await ask(request)).status, request.status);
+  }
+}
+
+/** A header too many is a fault too: it is work that the other servers are spared. */
+export function checkAnswer(request, answer, wanted, optionalHeaders = []) {
+  compare(request, 'the status', answer.status, wanted.status);
+  compare(request, 'the body', answer.body, wanted.body);
+  compare(request, 'connection', answer.headers.connection ?? 'keep-alive', 'keep-alive');
+  const type = answer.headers['content-type']?.replace(/; ?charset=utf-8$/i, '');
+  const headers = { ...answer.headers, 'content-type': type };
+  for (const name of Object.keys({ ...headers, ...wanted.headers })) {
+    if (TRANSPORT.includes(name) || optionalHeaders.includes(name)) continue;
+    compare(request, name, headers[name]?.toString(), wanted.headers[name]);
+  }
+}
+
+function compare({ method, path }, what, got, wanted) {
+  if (wanted instanceof RegExp ? wanted.test(got ?? '') : got === wanted) return;
+  const show = (value) => (value === undefined ? 'absent' : `"${String(value).slice(0, 3000)}"`);
+  throw new Error(`${method} ${path}: ${what} is ${show(got)}, but should be ${show(wanted)}`);
 }

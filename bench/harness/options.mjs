@@ -4,9 +4,10 @@ import { WORKLOADS } from './workloads.mjs';
 
 const LISTS = { workloads: WORKLOADS, servers: Object.keys(SERVERS) };
 const COUNTS = {
-  rounds: [5, 'measurements of each server, of which the median is shown'],
-  seconds: [5, 'length of a measurement'],
-  warmup: [2, 'seconds of load before each measurement'],
+  launches: [3, 'new processes of each server'],
+  rounds: [4, 'measurements of each process'],
+  seconds: [1, 'length of a measurement'],
+  warmup: [3, 'seconds of load before a process is measured'],
   connections: [64, 'keep-alive connections'],
 };
 
@@ -14,10 +15,14 @@ const COUNTS = {
 export function readOptions() {
   const names = [...Object.keys(LISTS), ...Object.keys(COUNTS)];
   const flags = Object.fromEntries(names.map((name) => [name, { type: 'string' }]));
-  const { values } = parseArgs({ options: { ...flags, help: { type: 'boolean' } } });
+  const switches = { help: { type: 'boolean' }, write: { type: 'boolean' } };
+  const { values } = parseArgs({ options: { ...flags, ...switches } });
   if (values.help) printHelp();
+  if (values.write && (values.workloads || values.servers)) {
+    throw new Error('--write replaces all figures, so it takes neither --workloads nor --servers');
+  }
 
-  const options = {};
+  const options = { write: values.write };
   for (const [name, known] of Object.entries(LISTS)) {
     options[name] = [...new Set(values[name]?.split(',') ?? known)];
     const unknown = options[name].find((item) => !known.includes(item));
@@ -42,5 +47,6 @@ function printHelp() {
   for (const [name, [fallback, summary]] of Object.entries(COUNTS)) {
     console.log(`${`  --${name} N`.padEnd(20)}${summary} (default: ${fallback})`);
   }
+  console.log(`${'  --write'.padEnd(20)}puts the results and their chart into docs/performance.md`);
   process.exit();
 }

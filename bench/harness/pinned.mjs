@@ -11,7 +11,8 @@ export function spawnPinned(core, command, env = {}) {
   let output = '';
   for (const stream of [child.stdout, child.stderr]) stream.on('data', (data) => (output += data));
   const kill = () => child.kill('SIGKILL');
-  process.on('exit', kill);
+  // First, so that nothing still writes to the scratch folder when that is removed.
+  process.prependListener('exit', kill);
   const closed = once(child, 'close').finally(() => process.off('exit', kill));
   return { child, closed, kill, output: () => output };
 }

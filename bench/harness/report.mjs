@@ -1,56 +1,80 @@
-import { cpus } from 'node:os';
-import { PEERS } from './setup.mjs';
+// The report is Markdown, so that the terminal and docs/performance.md show the same.
+import { spawnSync } from 'node:child_process';
+import { cpus, release, totalmem } from 'node:os';
+import { judgeCosts, judgeSpeed } from './goals.mjs';
+import { median, ratios, valuesOf } from './rounds.mjs';
+import { findProgram, PEERS } from './setup.mjs';
 
-export function printHeading({ rounds, seconds, warmup, connections }, cores) {
-  const peers = Object.entries(PEERS).map((peer) => peer.join(' '));
-  console.log(`Node ${process.versions.node}, ${peers.join(', ')}`);
-  console.log(`${cpus()[0]?.model}: server on core ${cores.server}, wrk on core ${cores.client}`);
-  console.log(
-    `Medians of ${rounds} × ${seconds} s, each after ${warmup} s of warm-up, ${connections} connections`,
-  );
+export function describeRun({ launches, rounds, seconds, warmup, connections }) {
+  const programs = [['Node', process.versions.node], ...['bun', 'nginx', 'wrk'].map(versionOf)];
+  const list = (pairs) => pairs.flatMap(([name, it]) => (it ? `${name} ${it}` : [])).join(', ');
+  const memory = `${figure(totalmem() / 2 ** 30)} GiB`;
+  return [
+    `- Machine: ${cpus()[0]?.model}, ${cpus().length} cores, ${memory}, Linux ${parseFloat(release())}`,
+    `- Programs: ${list(programs)}`,
+    `- Packages: ${list(Object.entries(PEERS))}`,
+    `- Load: ${connections} connections; ${launches} × ${rounds} rounds of ${seconds} s, with ${warmup} s of warm-up for each process`,
+  ].join('\n');
 }
 
-/** Prints a Markdown table. `samples` holds each server's measurements, one a round. */
-export function printTable({ name, title }, samples) {
-  const of = (server, key) => samples.get(server)?.map((sample) => sample[key]) ?? [];
-  const mid = (server, key) => median(of(server, key));
-  const fastify = mid('fastify', 'rate');
-  const best = Math.max(fastify, mid('hono', 'rate'));
+function versionOf(name) {
+  const program = findProgram(name);
+  return [name, program && /\d+\.\d+\.\d+/.exec(spawnSync(program, ['-v']).output.join(''))?.[0]];
+}
+
+/** Every server's medians in one workload. */
+export function describeWorkload({ workload: { name, title, unit = 'req' }, samples }) {
+  const mid = (server, key) => median(valuesOf(samples, server, key));
   const columns = {
-    'req/s': (server) => whole(mid(server, 'rate')),
-    'lowest to highest': (server) =>
-      [Math.min, Math.max].map((pick) => whole(pick(...of(server, 'rate')))).join(' to '),
-    '× Fastify': (server) => ratio(mid(server, 'rate'), fastify),
-    '× best peer': (server) => ratio(mid(server, 'rate'), best),
-    'p99 ms': (server) => (mid(server, 'p99') * 1e3).toFixed(2),
-    'CPU µs/req': (server) => (mid(server, 'cpu') * 1e6).toFixed(1),
-    busy: (server) => `${whole(mid(server, 'busy') * 100)}%`,
-    'peak RSS MiB': (server) => whole(mid(server, 'rss') / 2 ** 20),
+    [`${unit}/s`]: (server) => mid(server, 'rate'),
+    '× Fastify': (server) => median(ratios(samples, server, 'fastify', 'rate')),
+    '× Hono': (server) => median(ratios(samples, server, 'hono', 'rate')),
+    'p99 ms': (server) => mid(server, 'p99'),
+    [`CPU µs/${unit}`]: (server) => mid(server, 'cpu') * 1e6,
+    'Busy %': (server) => mid(server, 'busy') * 100,
+    'Memory MiB': (server) => mid(server, 'rss'),
+    'KiB a connection': (server) => mid(server, 'each'),
+    ms: (server) => mid(server, 'start'),
   };
-  const cellsOf = (server) => Object.values(columns).map((cell) => cell(server));
-  const rows = [...samples.keys()].map((server) => [server, ...cellsOf(server)]);
-  console.log(`\n${name}: ${title}\n\n${table(['server', ...Object.keys(columns)], rows)}\n`);
-  console.log('The best peer is the faster of Fastify and Hono.');
-  const waiting = [...samples.keys()].filter((server) => mid(server, 'busy') < 0.9);
-  if (waiting.length > 0) {
-    console.log(`Under 90% busy, so held back by wrk or by other work: ${waiting.join(', ')}.`);
-    console.log('For those, CPU time per request says more than req/s.');
-  }
+  const servers = Object.keys(samples);
+  const shown = Object.entries(columns).filter(([, cell]) => !Number.isNaN(cell(servers[0])));
+  const rows = servers.map((server) => [server, ...shown.map(([, cell]) => figure(cell(server)))]);
+  const waiting = servers.filter((server) => mid(server, 'busy') < 0.9);
+  const note = `Under 90% busy, so held back by the client, the disk or other work: ${waiting.join(', ')}. For those, CPU time says more than the rate.`;
+  return [
+    `### ${name}: ${title}`,
+    table(['Server', ...shown.map(([head]) => head)], rows),
+    ...(waiting.length > 0 ? [note] : []),
+  ].join('\n\n');
 }
 
-/** NaN where there is no value. */
-function median(values) {
-  const sorted = values.toSorted((a, b) => a - b);
-  const middle = (sorted.length - 1) / 2;
-  return (sorted[Math.floor(middle)] + sorted[Math.ceil(middle)]) / 2;
+/** The results, held against their goals. */
+export function summarise(results) {
+  const speed = judgeSpeed(results).map(({ label, peer, ratio, spread, must, aim, verdict }) => [
+    label,
+    peer,
+    figure(ratio),
+    spread.map(figure).join(' to '),
+    must.toFixed(1),
+    aim.toFixed(1),
+    verdict,
+  ]);
+  const costs = judgeCosts(results).map(({ label, ours, theirs, ratio, verdict }) => [
+    label,
+    ...[ours, theirs, ratio].map(figure),
+    verdict,
+  ]);
+  return [
+    [['Throughput', 'Against', 'Ratio', 'Middle half', 'Must reach', 'Aim', 'Goal'], speed],
+    [['No higher than Fastify', 'callenv', 'Fastify', 'Ratio', 'Goal'], costs],
+  ]
+    .flatMap(([head, rows]) => (rows.length > 0 ? table(head, rows) : []))
+    .join('\n\n');
 }
 
-function whole(value) {
+function figure(value) {
+  if (value < 100) return value.toFixed(value < 10 ? 2 : 1);
   return Math.round(value).toLocaleString('en-US');
-}
-
-function ratio(value, base) {
-  return Number.isNaN(base) ? '-' : (value / base).toFixed(2);
 }
 
 function table(head, rows) {

@@ -1,47 +1,89 @@
-import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { setTimeout as delay } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
+import { HOST } from './client.mjs';
+import { nginxCommand } from './nginx.mjs';
 import { spawnPinned } from './pinned.mjs';
-
-export const HOST = '127.0.0.1';
+import { cpuSeconds, memory } from './proc.mjs';
+import { scratchFolder } from './scratch.mjs';
+import { findProgram } from './setup.mjs';
 
 const bin = fileURLToPath(new URL('../../dist/cli/bin.js', import.meta.url));
-const callenv = (adapter) => ({
-  file: 'callenv.config.mjs',
-  args: (path) => [bin, 'serve', path, '-s', adapter],
+const script = (file) => ({ file, command: (path) => [process.execPath, path] });
+const callenv = (adapter, file = 'callenv.config.mjs') => ({
+  file,
+  command: (path) => [process.execPath, bin, 'serve', path, '-s', adapter],
 });
 
-/** Each server's file in a workload's folder. Node runs it, and it listens on HOST and PORT. */
+/** Each server's file in a workload's folder, and what runs it. It listens on HOST and PORT. */
 export const SERVERS = {
   'callenv-builtin': callenv('builtin'),
+  'callenv-typescript': callenv('builtin', 'callenv.config.ts'),
   'callenv-node': callenv('node'),
-  fastify: { file: 'fastify.mjs' },
-  hono: { file: 'hono.mjs' },
-  koa: { file: 'koa.mjs' },
-  'node-http': { file: 'node-http.mjs' },
-  'node-net': { file: 'node-net.mjs' },
+  fastify: script('fastify.mjs'),
+  hono: script('hono.mjs'),
+  koa: script('koa.mjs'),
+  'node-http': script('node-http.mjs'),
+  'node-net': script('node-net.mjs'),
+  bun: { file: 'bun.mjs', command: (path) => [findProgram('bun'), path] },
+  'nginx-fastcgi': { ...callenv('fastcgi'), nginx: 'fastcgi' },
+  'nginx-proxy': { ...callenv('builtin'), nginx: 'proxy' },
 };
 
-/** Runs a server on `core` for as long as `use` takes. */
-export async function withServer({ name, args }, core, use) {
-  const port = await freePort();
-  const env = { HOST, PORT: String(port), NODE_ENV: 'production' };
-  const { child, closed, kill, output } = spawnPinned(core, [process.execPath, ...args], env);
-  try {
-    for (const deadline = Date.now() + 30_000; !(await accepts(port)); await delay(20)) {
-      if (child.exitCode !== null || Date.now() > deadline) throw new Error('It did not start');
+/** Starts a server for a workload on `core`. It then runs only during `server.run(use)`. */
+export async function startServer(name, workload, core) {
+  const { file, command, nginx } = SERVERS[name];
+  const programs = [];
+  const signal = (which) => {
+    for (const { child } of programs) child.kill(which);
+  };
+
+  async function launch(commandFor) {
+    const port = await freePort();
+    const env = { HOST, PORT: String(port), NODE_ENV: 'production', TMPDIR: scratchFolder('tmp') };
+    const started = performance.now();
+    const program = spawnPinned(core, commandFor(port), { ...env, ...workload.env });
+    programs.push(program);
+    while (!(await accepts(port))) {
+      const late = performance.now() - started > 30_000;
+      if (late || program.child.exitCode !== null) throw new Error('It did not start');
+      await delay(1);
     }
-    const { pid } = child;
-    return await use({ port, cpuSeconds: () => cpuSeconds(pid), peakRss: () => peakRss(pid) });
-  } catch (error) {
-    throw new Error(`${name}: ${error.message}\n${output()}`.trimEnd());
-  } finally {
-    kill();
-    await closed;
+    return { port, started };
   }
+
+  async function stop() {
+    signal('SIGKILL');
+    await Promise.all(programs.map(({ closed }) => closed));
+  }
+
+  // Suspended between its turns, a server cannot collect garbage or compile in another's time.
+  async function run(use) {
+    signal('SIGCONT');
+    try {
+      return await use();
+    } catch (error) {
+      await stop();
+      const output = programs.map((program) => program.output()).join('');
+      throw new Error(`${workload.name}, ${name}: ${error.message}\n${output}`.trimEnd());
+    } finally {
+      signal('SIGSTOP');
+    }
+  }
+
+  const address = await run(async () => {
+    const app = await launch(() => command(fileURLToPath(new URL(file, workload.folder))));
+    return nginx ? launch((port) => nginxCommand(nginx, port, app.port)) : app;
+  });
+  return {
+    ...address,
+    name,
+    run,
+    stop,
+    cpuSeconds: () => programs.reduce((sum, { child }) => sum + cpuSeconds(child.pid), 0),
+    memory: () => memory(programs[0].child.pid),
+  };
 }
 
 async function freePort() {
@@ -60,18 +102,4 @@ function accepts(port) {
     });
     socket.on('error', () => resolve(false));
   });
-}
-
-/** User and system time of all threads: fields 14 and 15 in proc_pid_stat(5). */
-function cpuSeconds(pid) {
-  const stat = readFileSync(`/proc/${pid}/stat`, 'utf8');
-  const [user, system] = stat
-    .slice(stat.lastIndexOf(')') + 2)
-    .split(' ')
-    .slice(11, 13);
-  return (Number(user) + Number(system)) / Number(execFileSync('getconf', ['CLK_TCK']));
-}
-
-function peakRss(pid) {
-  return /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1] * 1024;
 }

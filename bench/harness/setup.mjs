@@ -1,4 +1,4 @@
-import { spawnSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, readFileSync, symlinkSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 
@@ -21,13 +21,24 @@ export function installPeers() {
   if (!existsSync(link)) symlinkSync('../..', link);
 }
 
+/** Where a program is looked for, if not on PATH alone. */
+const PLACES = {
+  bun: [local('../spec/runtimes/node_modules/.bin/bun'), 'bun'],
+  nginx: ['nginx', '/usr/sbin/nginx'],
+};
+const DEBIAN_PACKAGES = { wrk: 'wrk', taskset: 'util-linux', nginx: 'nginx' };
+
+/** The command that runs a program, or `undefined` where it is not installed. */
+export function findProgram(name) {
+  return (PLACES[name] ?? [name]).find((place) => !spawnSync(place, ['--version']).error);
+}
+
 /** Refuses a machine that cannot measure, and picks a core each for server and client. */
-export function checkMachine() {
+export function checkMachine({ workloads }) {
   if (process.platform !== 'linux') throw new Error('It needs Linux, for taskset and /proc');
-  for (const [program, debianPackage] of Object.entries({ wrk: 'wrk', taskset: 'util-linux' })) {
-    if (spawnSync(program, ['--version']).error) {
-      throw new Error(`It needs ${program} (apt-get install ${debianPackage})`);
-    }
+  for (const name of ['wrk', 'taskset', ...(workloads.includes('nginx') ? ['nginx'] : [])]) {
+    if (findProgram(name)) continue;
+    throw new Error(`It needs ${name} (apt-get install ${DEBIAN_PACKAGES[name]})`);
   }
   const [, allowed] = /Cpus_allowed_list:\s*(\S+)/.exec(readFileSync('/proc/self/status', 'utf8'));
   const cores = allowed.split(',').flatMap((range) => {
@@ -36,4 +47,15 @@ export function checkMachine() {
   });
   if (cores.length < 2) throw new Error('It needs two cores: one for the server, one for wrk');
   return { server: cores[0], client: cores[1] };
+}
+
+/** This process sends uploads and checks answers, which must not take the server's core. */
+export function moveToCore(core) {
+  execFileSync('taskset', [
+    '--all-tasks',
+    '--cpu-list',
+    '--pid',
+    String(core),
+    String(process.pid),
+  ]);
 }

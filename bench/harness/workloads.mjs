@@ -1,25 +1,27 @@
-// A workload is a folder under workloads/. It holds one file for each server that takes part (see
+// A workload is a folder under workloads/. It holds a file for each server that takes part (see
 // servers.mjs for their names) and a workload.mjs, which exports:
 //   title              one line for the report
-//   requests           [{ method, path, headers, body? }], sent in turn
-//   expected(request)  the { status, type, body } that every server must answer
-import { existsSync, readdirSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
-import { SERVERS } from './servers.mjs';
+//   servers            the names of those that take part
+//   requests           [{ method, path, headers, body? }], sent in turn; or a function that makes
+//                      them for one server, and is given a way to ask it
+//   expected(request)  the { status, headers, body } that every server must answer
+//   optionalHeaders?   names that a server may send besides
+//   refusals?          requests with the `status` that must refuse them
+//   env?               variables for the servers
+// One that wrk cannot send exports `measure(port)` and the `unit` that it counts instead.
+import { FOOTPRINTS } from './footprint.mjs';
+import { findProgram } from './setup.mjs';
 
-const root = new URL('../workloads/', import.meta.url);
+const FOLDERS = ['hello', 'api', 'json', 'page', 'static', 'upload', 'nginx'];
 
-export const WORKLOADS = readdirSync(root).filter((name) =>
-  existsSync(new URL(`${name}/workload.mjs`, root)),
-);
+export const WORKLOADS = [...FOLDERS, ...Object.keys(FOOTPRINTS)];
 
-export async function loadWorkload(name, serverNames) {
-  const folder = new URL(`${name}/`, root);
-  const servers = serverNames.flatMap((server) => {
-    const { file, args = (path) => [path] } = SERVERS[server];
-    const path = fileURLToPath(new URL(file, folder));
-    return existsSync(path) ? [{ name: server, args: args(path) }] : [];
-  });
-  if (servers.length === 0) throw new Error(`${name} has no app for ${serverNames.join(' or ')}`);
-  return { ...(await import(new URL('workload.mjs', folder))), name, servers };
+/** A workload with those of its servers that were chosen and can run here. */
+export async function loadWorkload(name, chosen) {
+  const folder = new URL(`../workloads/${name in FOOTPRINTS ? 'hello' : name}/`, import.meta.url);
+  const workload = { ...(await import(new URL('workload.mjs', folder))), ...FOOTPRINTS[name] };
+  const servers = workload.servers.filter(
+    (server) => chosen.includes(server) && (server !== 'bun' || findProgram('bun')),
+  );
+  return { ...workload, name, folder, servers };
 }

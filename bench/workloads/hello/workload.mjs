@@ -3,10 +3,25 @@ import { GREETING, PATHS } from './site.mjs';
 
 export const title = 'hello world, with browser-like headers';
 
+export const servers = [
+  'callenv-builtin',
+  'callenv-node',
+  'fastify',
+  'hono',
+  'koa',
+  'node-http',
+  'node-net',
+  'bun',
+];
+
 export const requests = Array.from({ length: 420 }, (_, n) => ({
   method: 'GET',
   path: PATHS[n % PATHS.length] + (n % 4 === 0 ? `?ref=${token(n, 8)}` : ''),
   headers: browserHeaders(n),
 }));
 
-export const expected = () => ({ status: 200, type: 'text/plain; charset=utf-8', body: GREETING });
+export const expected = () => ({
+  status: 200,
+  headers: { 'content-type': 'text/plain' },
+  body: GREETING,
+});

@@ -1,5 +1,5 @@
-// What session() costs a request, with no server: node bench/session.mjs
-import { session } from '../dist/middleware/index.js';
+// What session() costs a request, with no server: node bench/micro/session.mjs
+import { session } from '../../dist/middleware/index.js';
 
 const REQUESTS = 20_000;
 const secret = 'x'.repeat(32);

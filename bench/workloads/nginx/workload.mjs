@@ -1,0 +1,4 @@
+export { expected, refusals, requests } from '../api/workload.mjs';
+
+export const title = 'the API behind nginx, which shares the core of the app';
+export const servers = ['nginx-fastcgi', 'nginx-proxy'];

@@ -1,0 +1,44 @@
+import { browserHeaders } from '../../harness/browser.mjs';
+import { render } from './render.mjs';
+import { PRODUCTS, userOf } from './site.mjs';
+
+export const title = 'encrypted session, filter, template with layout';
+export const servers = ['callenv-builtin', 'fastify', 'hono'];
+
+const VISITORS = 5000;
+
+/** Each server seals cookies its own way, so the visitors first sign in to it. */
+export async function requests(ask) {
+  const visits = [];
+  for (let n = 0; n < VISITORS; n++) {
+    const headers = browserHeaders(n);
+    const welcome = await ask({ method: 'GET', path: `/login/${n}`, headers });
+    const [cookie] = welcome.headers['set-cookie'].at(-1).split(';');
+    const writes = n % 10 === 3;
+    const id = (n * 7) % PRODUCTS.length;
+    visits.push({
+      method: 'GET',
+      path: `/products/${id}${writes ? '?currency=EUR' : ''}`,
+      headers: { ...headers, Cookie: [headers.Cookie, cookie].filter(Boolean).join('; ') },
+      writes,
+      data: { user: userOf(n), currency: writes ? 'EUR' : 'USD', product: PRODUCTS[id] },
+    });
+  }
+  return visits;
+}
+
+export const expected = ({ writes, data }) => ({
+  status: 200,
+  headers: { 'content-type': 'text/html', ...(writes && { 'set-cookie': /^session=[^;]{100}/ }) },
+  body: render(data),
+});
+
+/** Only callenv keeps a personal page out of shared caches unasked. */
+export const optionalHeaders = ['cache-control', 'vary'];
+
+export const refusals = [{}, { Cookie: 'session=damaged' }].map((cookie) => ({
+  method: 'GET',
+  path: '/products/1',
+  headers: { ...browserHeaders(0), ...cookie },
+  status: 302,
+}));
