@@ -3,6 +3,7 @@ import type { Env } from '../contract/env.ts';
 import type { Reply } from '../contract/reply.ts';
 import { holdBody, releaseBody } from '../http/body.ts';
 import { describe } from '../http/describe.ts';
+import { outlined, probe } from './probe.ts';
 
 export function isApp(value: unknown): value is App {
   return typeof value === 'object' && typeof (value as App | null)?.call === 'function';
@@ -86,7 +87,16 @@ export function named<Adds = {}, Needs = {}>(
   name: string,
   middleware: Middleware<Adds, Needs>,
 ): Middleware<Adds, Needs> {
-  const wrap: Middleware<Adds, Needs> = (app) => middleware(toApp(app, `${name}()`));
+  const wrap: Middleware<Adds, Needs> = (given) => {
+    const app = toApp(given, `${name}()`);
+    if (probe === undefined) return middleware(app);
+    const wrapped = middleware(probe.inside(name, app as App) as typeof app);
+    const parts = [
+      { verb: 'use', subject: name },
+      { verb: 'run', app },
+    ];
+    return (wrapped as App) === app ? wrapped : outlined(wrapped, () => ({ name: 'stack', parts }));
+  };
   namedMiddleware.add(wrap);
   return Object.defineProperty(wrap, 'name', { value: name });
 }

@@ -1,7 +1,8 @@
 import type { App, AppLike } from '../contract/app.ts';
 import { describe } from '../http/describe.ts';
 import { isApp, isNamedMiddleware, toApp } from './app.ts';
-import { type MountPoint, MountTable, shiftPath } from './mount-table.ts';
+import { type MountPoint, MountTable, prefixText, shiftPath } from './mount-table.ts';
+import { outlined, type Part, probe } from './probe.ts';
 
 export interface Mount {
   readonly point: MountPoint;
@@ -10,6 +11,8 @@ export interface Mount {
 
 export interface Wrapper {
   readonly middleware: (app: App) => AppLike;
+  /** Where it was added, if a probe has said. Default: where the stack is assembled. */
+  readonly place?: string | undefined;
 }
 
 export type Layer = Mount | Wrapper;
@@ -24,11 +27,24 @@ export function assemble(layers: readonly Layer[], endpoint: App): App {
       group.push(layer);
       continue;
     }
-    app = wrap(layer, dispatch(group, below, app));
+    const inner = dispatch(group, below, app);
+    app = probe?.layer(nameOf(layer), inner, (each) => wrap(layer, each)) ?? wrap(layer, inner);
     below.push(...group);
     group = [];
   }
-  return dispatch(group, below, app);
+  app = dispatch(group, below, app);
+  if (probe === undefined || layers.length === 0) return app;
+  const parts = [...layers.map(toPart), { verb: 'run', app: endpoint }];
+  return outlined(app, () => ({ name: 'stack', parts }));
+}
+
+function toPart(layer: Layer): Part {
+  if ('point' in layer) return { verb: 'map', subject: prefixText(layer.point), app: layer.app };
+  return { verb: 'use', subject: nameOf(layer) };
+}
+
+function nameOf({ middleware, place }: Wrapper): string {
+  return middleware.name || `the middleware at ${place ?? probe?.place() ?? 'an unknown place'}`;
 }
 
 /** The mounts `below` sit behind more middleware, but a longer prefix of theirs must still win. */

@@ -7,6 +7,7 @@ import { notFound } from '../http/replies.ts';
 import { withHeader } from '../http/reply-headers.ts';
 import { isPromise } from './app.ts';
 import { toEndpoint } from './endpoint.ts';
+import { outlined } from './probe.ts';
 
 type Apps<Needs> = (AppLike<Needs> | readonly AppLike<Needs>[])[];
 
@@ -20,7 +21,10 @@ export function cascade<Needs = {}>(...apps: Apps<NoInfer<Needs>>): App<Needs>;
 export function cascade<Needs>(...apps: Apps<Needs>): App<Needs>;
 export function cascade<Needs>(...given: Apps<Needs>): App<Needs> {
   const apps = given.flat().map((app) => toEndpoint(app, 'cascade()'));
-  return { call: (env: Env & Needs) => tryInTurn(apps, env) };
+  return outlined({ call: (env: Env & Needs) => tryInTurn(apps, env) }, () => ({
+    name: 'cascade',
+    parts: apps.map((app) => ({ verb: 'try', app })),
+  }));
 }
 
 /** `miss` is the best refusal so far, whose body is still to be sent or released. */
@@ -45,8 +49,8 @@ export function tryInTurn<Needs>(
   };
   let answer: Reply | Promise<Reply>;
   try {
-    // What an app adds to env must not reach the next one.
-    answer = app.call(index === apps.length - 1 ? env : { ...env });
+    // What an app adds to env must not reach the next one. For why it is no spread, see `shiftPath`.
+    answer = app.call(index === apps.length - 1 ? env : Object.assign({}, env));
   } catch (error) {
     return threw(error);
   }

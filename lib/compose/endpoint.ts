@@ -4,13 +4,15 @@ import { checkReply } from '../exchange/reply-head.ts';
 import { holdBody } from '../http/body.ts';
 import { lowerCaseNames } from '../http/reply-headers.ts';
 import { isPromise, toApp } from './app.ts';
+import { outlined, probe } from './probe.ts';
 
 const endpoints = new WeakSet<object>();
 
 /** Wraps a user's app so that the middleware above it gets a real reply, with lower-case names. */
 export function toEndpoint<Needs>(given: AppLike<Needs>, taker: string): App<Needs> {
-  const app = toApp(given, taker);
-  if (endpoints.has(app)) return app;
+  const own = toApp(given, taker);
+  if (endpoints.has(own)) return own;
+  const app = probe?.endpoint(own as App) ?? own;
   const endpoint: App<Needs> = {
     call(env) {
       const answer = app.call(env);
@@ -18,7 +20,7 @@ export function toEndpoint<Needs>(given: AppLike<Needs>, taker: string): App<Nee
     },
   };
   endpoints.add(endpoint);
-  return endpoint;
+  return outlined(endpoint, () => own);
 }
 
 function tidy(reply: Reply): Reply {

@@ -29,6 +29,11 @@ export function parsePrefix(prefix: string, host?: string): MountPoint {
   return { host: withoutFinalDot((host ?? match[1] ?? '').toLowerCase()), path };
 }
 
+/** A mount point as it would be written. */
+export function prefixText({ host, path }: MountPoint): string {
+  return (host === '' ? '' : `//${host}`) + (path || '/');
+}
+
 /** `example.test.` names the same host as `example.test`, so it must meet the same guard. */
 function withoutFinalDot(host: string): string {
   return host.replace(/\.(?=(?::\d+)?$)/, '');
@@ -54,6 +59,12 @@ export class MountTable<Value> {
   /** Sets a value, or with `undefined` removes it. */
   set(point: MountPoint, value: Value | undefined): void {
     store(...this.#route(point), value);
+  }
+
+  /** All values, those of hosts first. */
+  entries(): [MountPoint, Value][] {
+    const roots = [...this.#hosts.children, ['', this.#anyHost] as const];
+    return roots.flatMap(([host, root]) => entriesBelow(root, { host, path: '' }));
   }
 
   match(env: Env): MountMatch<Value> | undefined {
@@ -88,6 +99,13 @@ function store<Value>(node: Node<Value>, [step, ...rest]: string[], value?: Valu
   else node.children.set(step, child);
 }
 
+function entriesBelow<Value>(node: Node<Value>, point: MountPoint): [MountPoint, Value][] {
+  const below = [...node.children].flatMap(([step, child]) =>
+    entriesBelow(child, { ...point, path: `${point.path}/${step}` }),
+  );
+  return node.value === undefined ? below : [[point, node.value], ...below];
+}
+
 function longest<Value>(
   root: Node<Value> | undefined,
   path: string,
@@ -107,7 +125,8 @@ function longest<Value>(
 /** A copy of `env` with the first `length` characters of the path moved to `SCRIPT_NAME`. */
 export function shiftPath<E extends Env>(env: E, length: number): E {
   if (length === 0) return env;
-  const shifted = { ...env };
+  // In V8 11, inner layers add keys to this copy several times faster than to a spread.
+  const shifted = Object.assign({}, env);
   shifted.SCRIPT_NAME = env.SCRIPT_NAME + env.PATH_INFO.slice(0, length);
   shifted.PATH_INFO = env.PATH_INFO.slice(length);
   return shifted;

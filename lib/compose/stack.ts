@@ -4,6 +4,7 @@ import { notFound } from '../http/replies.ts';
 import { assemble, type Layer } from './assemble.ts';
 import { toEndpoint } from './endpoint.ts';
 import { parsePrefix } from './mount-table.ts';
+import { outlined, probe } from './probe.ts';
 import type { MountOptions } from './url-map.ts';
 
 /** Has no effect where `Has` holds all that is `Wanted`. Else it fails, naming what is missing. */
@@ -41,11 +42,13 @@ class Builder implements App {
   readonly #base: Builder | undefined;
   readonly #extensions: Builder[] = [];
   #used = false;
+  #app: App | undefined;
   #handler: Handler | undefined;
 
   constructor(layers: readonly Layer[], base?: Builder) {
     this.#layers = layers;
     this.#base = base;
+    outlined(this, () => this.#app ?? this.run(notFound));
   }
 
   use(middleware: (app: App) => AppLike): Builder {
@@ -54,7 +57,7 @@ class Builder implements App {
         `use() needs a middleware (a function from app to app), but got ${describe(middleware)}`,
       );
     }
-    return this.#extend({ middleware });
+    return this.#extend({ middleware, place: probe?.place() });
   }
 
   map(prefix: string, app: AppLike, { host }: MountOptions = {}): Builder {
@@ -74,18 +77,20 @@ class Builder implements App {
     if (!this.#hasDropped()) return app;
     // `s.use(auth); s.run(app)` would serve with no guard. By the first request it is plain whether
     // that is what happened, or the longer stack was only meant for another use.
-    return {
+    const guarded: App = {
       call: (env) => {
         if (!this.#hasDropped()) return app.call(env);
         throw new Error('The result of use() or map() was dropped (each returns a new stack)');
       },
     };
+    return outlined(guarded, () => app);
   }
 
   /** A getter, so that a stack with no `run` is assembled when it is taken, not at a request. */
   get call(): Handler {
     if (this.#handler === undefined) {
       const app = this.run(notFound);
+      this.#app = app;
       this.#handler = (env) => app.call(env);
     }
     return this.#handler;

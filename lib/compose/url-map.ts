@@ -4,7 +4,8 @@ import type { Reply } from '../contract/reply.ts';
 import { notFound } from '../http/replies.ts';
 import { tryInTurn } from './cascade.ts';
 import { toEndpoint } from './endpoint.ts';
-import { MountTable, parsePrefix, shiftPath } from './mount-table.ts';
+import { MountTable, parsePrefix, prefixText, shiftPath } from './mount-table.ts';
+import { outlined, type Part } from './probe.ts';
 
 export interface MountOptions {
   /** Only for requests to this host: `example.test`, or with a port, `example.test:8080`. */
@@ -34,6 +35,7 @@ export class UrlMap<Needs = {}> implements App<Needs> {
   constructor(mounts: Readonly<Record<string, AppLike<NoInfer<Needs>>>> = {}) {
     const entries = mounts instanceof Map ? mounts : Object.entries(mounts);
     for (const [prefix, app] of entries) this.register(prefix, app);
+    outlined(this, () => ({ name: 'UrlMap', parts: this.#parts() }));
   }
 
   /** Adds an app, also while serving. Several on one prefix are tried as by `cascade`. */
@@ -63,5 +65,13 @@ export class UrlMap<Needs = {}> implements App<Needs> {
     const match = this.#table.match(env);
     if (match === undefined) return notFound();
     return tryInTurn(match.value.apps, shiftPath(env, match.length));
+  }
+
+  #parts(): Part[] {
+    return this.#table
+      .entries()
+      .flatMap(([point, { apps }]) =>
+        apps.map((app) => ({ verb: 'map', subject: prefixText(point), app })),
+      );
   }
 }
