@@ -1,0 +1,37 @@
+import { toApp } from '../../lib/compose/app.ts';
+import type { AppLike } from '../../lib/contract/app.ts';
+import { type Command, CommandError } from '../command.ts';
+import { findConfig } from '../config/find.ts';
+import { type Exports, importConfig } from '../config/import.ts';
+import { checkServerConfig } from '../config/server.ts';
+import { defaultToDevelopment, finish } from '../desk/one-off.ts';
+import { manifest, packageRoot } from '../manifest.ts';
+import { serve } from './serve.ts';
+
+export const consoleCommand: Command<{}> = {
+  summary: "Open a REPL with the config's exports and a mock client",
+  operands: serve.operands,
+  options: {},
+  async run({ operands }) {
+    defaultToDevelopment();
+    const path = findConfig(operands[0]);
+    const own = await namesFrom(path).catch((cause) => {
+      throw new CommandError(`Cannot load ${path}`, { cause });
+    });
+    const { runRepl } = await import('../desk/repl.ts');
+    const entry = new URL(manifest().exports['.'] ?? '', packageRoot);
+    const names = { ...(await import(entry.href)), ...own };
+    const greeting = `Loaded ${Object.keys(own).join(', ')} and callenv's exports. Try: await client.get('/')`;
+    await finish((await runRepl(names, greeting)) ? 0 : 1);
+  },
+};
+
+/** The config's own names win, since ours can be made again from `mockClient`. */
+async function namesFrom(path: string): Promise<Exports> {
+  const { default: given, ...exports } = await importConfig(path);
+  const { mockClient } = await import('../../lib/testing/mock/client.ts');
+  const app = toApp(given as AppLike, 'The default export');
+  const { limits, underscoreHeaders } = checkServerConfig(exports.server);
+  const client = mockClient(app, { limits, underscoreHeaders, errors: process.stderr });
+  return { app, client, mockClient, ...exports };
+}

@@ -1,0 +1,122 @@
+import type { Worker } from 'node:cluster';
+import { EventEmitter, once } from 'node:events';
+import { relative } from 'node:path';
+import { printable } from '../../lib/http/error-log.ts';
+import { log, type Supervisor } from '../workers/supervisor.ts';
+import type { Failure, Message, Questions, Verdict } from './messages.ts';
+import type { Watchlist } from './watchlist.ts';
+
+/** Milliseconds between looks at the files, when no request prompts one. */
+const POLL_TIME = 250;
+
+/** One state of the code, and what has come of loading it. */
+interface Edition {
+  readonly begun: number;
+  outcome?: Verdict;
+}
+
+/** Has the supervisor replace its workers when files change, and tells them who has the newest code. */
+export class Reloader {
+  readonly #watchlist: Watchlist;
+  readonly #events = new EventEmitter().setMaxListeners(0);
+  readonly #loading = new Set<Worker>();
+  /** The workers that have loaded the app, each with its door. */
+  readonly #doors = new Map<Worker, string>();
+  #edition: Edition = { begun: Date.now() };
+  #supervisor: Supervisor | undefined;
+  #logged: string | undefined;
+
+  constructor(watchlist: Watchlist) {
+    this.#watchlist = watchlist;
+  }
+
+  /** Begins to reload, once the first workers serve. */
+  drive(supervisor: Supervisor): void {
+    this.#supervisor = supervisor;
+    this.#events.emit('news');
+    setInterval(() => this.#look(), POLL_TIME).unref();
+  }
+
+  /** Answers a worker that has just been started. */
+  attend(worker: Worker): void {
+    const [edition, started] = [this.#edition, Date.now()];
+    const questions: Questions = {
+      loaded: (file) => this.#watchlist.addModule(file, started),
+      opened: (door) => {
+        this.#loading.delete(worker);
+        this.#doors.set(worker, door);
+        this.#settle(edition, { door });
+      },
+      failed: (failure) => {
+        this.#loading.delete(worker);
+        this.#settle(edition, { failure });
+        return this.#doors.size === 0;
+      },
+      verdict: (arrived) => this.#verdict(arrived, worker, edition),
+    };
+    this.#loading.add(worker);
+    worker.on('message', async (message: Message | null) => {
+      if (message?.callenvDev === undefined) return;
+      const value = await questions[message.callenvDev](message.value as never);
+      if (worker.isConnected()) worker.send({ ...message, value }, () => {});
+    });
+    worker.once('exit', () => this.#forget(worker));
+  }
+
+  async #verdict(arrived: number, asker: Worker, own: Edition): Promise<Verdict> {
+    while (this.#supervisor === undefined) await once(this.#events, 'news');
+    this.#look();
+    const { begun, outcome } = this.#edition;
+    // A missing file, package or database may be there by now.
+    if (outcome?.failure?.needsEdit === false && begun < arrived) this.#reload();
+    for (;;) {
+      const { outcome } = this.#edition;
+      if (outcome?.door && own === this.#edition && this.#doors.has(asker)) return {};
+      if (outcome !== undefined) return outcome;
+      await once(this.#events, 'news');
+    }
+  }
+
+  #look(): void {
+    if (this.#supervisor?.stopping) return;
+    const [first, ...others] = this.#watchlist.takeChanges();
+    if (first === undefined) return;
+    const more = others.length === 0 ? '' : ` and ${others.length} more`;
+    process.stdout.write(`callenv is reloading for ${printable(relative('', first))}${more}\n`);
+    this.#logged = undefined;
+    this.#reload();
+  }
+
+  #reload(): void {
+    const edition: Edition = { begun: Date.now() };
+    this.#edition = edition;
+    // Their code is out of date already, and one that hangs would hold up the restart.
+    for (const worker of this.#loading) worker.process.kill('SIGKILL');
+    this.#supervisor?.restart().catch(({ message }: Error) => {
+      // The worker did not live to say why, or could not listen.
+      if (edition.outcome !== undefined) return;
+      const error = { name: 'Error', message, stack: '' };
+      const failure: Failure = { text: message, error, needsEdit: false };
+      this.#settle(edition, { failure });
+    });
+  }
+
+  #settle(edition: Edition, outcome: Verdict): void {
+    if (edition !== this.#edition) return;
+    edition.outcome = outcome;
+    const text = outcome.failure?.text;
+    if (text !== undefined && text !== this.#logged) log(text);
+    this.#logged = text;
+    this.#events.emit('news');
+  }
+
+  /** If its door was the one to use, requests wait for the worker that replaces it. */
+  #forget(worker: Worker): void {
+    const door = this.#doors.get(worker);
+    this.#loading.delete(worker);
+    this.#doors.delete(worker);
+    if (door !== undefined && this.#edition.outcome?.door === door) {
+      this.#edition.outcome = undefined;
+    }
+  }
+}
