@@ -1,8 +1,9 @@
 import { toApp } from '../../lib/compose/app.ts';
 import type { AppLike } from '../../lib/contract/app.ts';
 import { type Command, CommandError } from '../command.ts';
+import { evaluate } from '../config/evaluate.ts';
 import { findConfig } from '../config/find.ts';
-import { type Exports, importConfig } from '../config/import.ts';
+import type { Exports } from '../config/import.ts';
 import { checkServerConfig } from '../config/server.ts';
 import { defaultToDevelopment, finish } from '../desk/one-off.ts';
 import { manifest, packageRoot } from '../manifest.ts';
@@ -15,8 +16,8 @@ export const consoleCommand: Command<{}> = {
   async run({ operands }) {
     defaultToDevelopment();
     const path = findConfig(operands[0]);
-    const own = await namesFrom(path).catch((cause) => {
-      throw new CommandError(`Cannot load ${path}`, { cause });
+    const own = await namesFrom(await evaluate(path)).catch(({ message }) => {
+      throw new CommandError(`${path}: ${message}`);
     });
     const { runRepl } = await import('../desk/repl.ts');
     const entry = new URL(manifest().exports['.'] ?? '', packageRoot);
@@ -27,8 +28,7 @@ export const consoleCommand: Command<{}> = {
 };
 
 /** The config's own names win, since ours can be made again from `mockClient`. */
-async function namesFrom(path: string): Promise<Exports> {
-  const { default: given, ...exports } = await importConfig(path);
+async function namesFrom({ default: given, ...exports }: Exports): Promise<Exports> {
   const { mockClient } = await import('../../lib/testing/mock/client.ts');
   const app = toApp(given as AppLike, 'The default export');
   const { limits, underscoreHeaders } = checkServerConfig(exports.server);
