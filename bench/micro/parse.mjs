@@ -14,8 +14,12 @@ const secureJson = fromFastify('secure-json-parse');
 // The parser of Express, which is among the development dependencies.
 const qs = createRequire(import.meta.url)('qs');
 
-/** Linear is 10 and quadratic 100. Between them is room for caches and the garbage collector. */
-const WORST_GROWTH = 30;
+/** The fields of a large form. A hundred times as many is half the default limit. */
+const USUAL = 50;
+/** Linear is 10 and quadratic 100. */
+const WORST_GROWTH = 15;
+/** With thousands of keys, V8's own cost for each one rises: compare the control. */
+const WORST_FAR_GROWTH = 30;
 const FORM = 'application/x-www-form-urlencoded';
 const MULTIPART = 'multipart/form-data; boundary=b';
 
@@ -141,16 +145,38 @@ const SHAPES = {
   'multipart, near boundaries': (n) => multipart(part('k', '\r\n--a'.repeat(n * 20))),
 };
 
-console.log('\nTime at the usual size, and how many times as long ten times the size takes');
-for (const [name, make] of Object.entries(SHAPES)) {
-  const usual = make(500);
+/** The least that a parser of distinct keys must do: what it shows is V8's, and not ours. */
+const CONTROL = 'control: filling an object';
+const fillObject = (n) => {
+  const pairs = join(n, (i) => `k${i}=v`);
+  return () => {
+    const params = Object.create(null);
+    for (const pair of pairs.split('&')) params[pair.slice(0, -2)] = pair.slice(-1);
+    return params;
+  };
+};
+
+/** The time at `size`, and how many times as long ten times the size takes. */
+async function growthFrom(make, size, worst, tries = 3) {
+  const one = make(size);
   // Ten results are held at once, so that both sides give the garbage collector the same work,
   // and both run for as long, so that a busy machine interrupts them alike.
-  const tenTimes = () => Promise.all(Array.from({ length: 10 }, usual));
-  const [ten, large] = await time(tenTimes, make(5000));
-  const small = ten / 10;
-  const growth = large / small;
-  if (growth > WORST_GROWTH) process.exitCode = 1;
-  const columns = [`${small.toFixed(1)} µs`.padStart(11), growth.toFixed(1).padStart(6)];
-  console.log(`  ${name}`.padEnd(30), ...columns, growth > WORST_GROWTH ? 'not linear' : '');
+  const tenTimes = () => Promise.all(Array.from({ length: 10 }, one));
+  const [ten, large] = await time(tenTimes, make(10 * size));
+  const growth = (10 * large) / ten;
+  // A busy machine spoils one try. What is not linear fails them all.
+  return growth > worst && tries > 1
+    ? growthFrom(make, size, worst, tries - 1)
+    : [ten / 10, growth];
+}
+
+console.log(`\nTime at ${USUAL} items, and growth to ${10 * USUAL}, then on to ${100 * USUAL}`);
+for (const [name, make] of Object.entries({ [CONTROL]: fillObject, ...SHAPES })) {
+  const [usual, near] = await growthFrom(make, USUAL, WORST_GROWTH);
+  const [, far] = await growthFrom(make, 10 * USUAL, WORST_FAR_GROWTH);
+  const failed = name !== CONTROL && (near > WORST_GROWTH || far > WORST_FAR_GROWTH);
+  if (failed) process.exitCode = 1;
+  const growths = [near, far].map((growth) => growth.toFixed(1).padStart(6));
+  const columns = [`${usual.toFixed(1)} µs`.padStart(11), ...growths];
+  console.log(`  ${name}`.padEnd(30), ...columns, failed ? 'not linear' : '');
 }
