@@ -1,18 +1,18 @@
 import type { Env } from '../contract/env.ts';
 import { defaultLimits, type Limits, resolveLimits } from '../contract/limits.ts';
 import { NO_INPUT } from '../exchange/input.ts';
-import { Content } from './content.ts';
 import { isJsonType } from './content-type.ts';
 import type { Cookies } from './cookies.ts';
 import { describe } from './describe.ts';
 import { HttpError } from './http-error.ts';
-import { type Form, multipartParts, sharedMultipart } from './multipart.ts';
 import type { Params } from './params.ts';
 import { checkSeparators } from './query.ts';
 import { quote } from './quote.ts';
+import { Content } from './request/content.ts';
+import { type Form, multipartParts, sharedMultipart } from './request/multipart.ts';
+import type { SharedBody } from './request/shared-body.ts';
+import { SharedRequest } from './request/shared-request.ts';
 import { RequestHead } from './request-head.ts';
-import type { SharedBody } from './shared-body.ts';
-import { SharedRequest } from './shared-request.ts';
 import type { Part } from './uploads/parts.ts';
 import { type Schema, validate } from './validation.ts';
 

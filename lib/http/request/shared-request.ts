@@ -1,9 +1,9 @@
-import type { Env } from '../contract/env.ts';
-import type { Limits } from '../contract/limits.ts';
+import type { Env } from '../../contract/env.ts';
+import type { Limits } from '../../contract/limits.ts';
+import { type Cookies, parseCookies } from '../cookies.ts';
+import type { Params } from '../params.ts';
+import { parsePairs } from '../query.ts';
 import { fits, type Parsed } from './content.ts';
-import { type Cookies, parseCookies } from './cookies.ts';
-import type { Params } from './params.ts';
-import { parsePairs } from './query.ts';
 import { SharedBody } from './shared-body.ts';
 
 const key: unique symbol = Symbol('callenv.request');

@@ -1,9 +1,9 @@
-import { decodeAs, decodeText, markedCharset, resolveCharset, unmarkedUtf16 } from './charset.ts';
-import { parseContentType } from './content-type.ts';
-import { printable } from './error-log.ts';
-import { HttpError } from './http-error.ts';
-import type { ParamLimits, Params } from './params.ts';
-import { parsePairs } from './query.ts';
+import { decodeAs, decodeText, markedCharset, resolveCharset, unmarkedUtf16 } from '../charset.ts';
+import { parseContentType } from '../content-type.ts';
+import { printable } from '../error-log.ts';
+import { HttpError } from '../http-error.ts';
+import type { ParamLimits, Params } from '../params.ts';
+import { parsePairs } from '../query.ts';
 
 /** The result of a parse, with the settings that it depends on. */
 export interface Parsed {

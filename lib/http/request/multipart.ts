@@ -1,12 +1,12 @@
-import type { Env } from '../contract/env.ts';
-import type { Limits } from '../contract/limits.ts';
+import type { Env } from '../../contract/env.ts';
+import type { Limits } from '../../contract/limits.ts';
+import { limitError } from '../http-error.ts';
+import type { Param, Params } from '../params.ts';
+import { quote } from '../quote.ts';
+import type { Part } from '../uploads/parts.ts';
+import type { UploadedFile } from '../uploads/uploaded-file.ts';
 import { contentCoding } from './content-coding.ts';
-import { limitError } from './http-error.ts';
-import type { Param, Params } from './params.ts';
-import { quote } from './quote.ts';
 import type { SharedBody } from './shared-body.ts';
-import type { Part } from './uploads/parts.ts';
-import type { UploadedFile } from './uploads/uploaded-file.ts';
 
 /** A parsed form. Only a multipart one holds files. */
 export type Form = Params<string | UploadedFile>;
@@ -28,7 +28,7 @@ async function readForm(env: Env, body: SharedBody, limits: Limits): Promise<For
     checkAgain(earlier, limits);
     return earlier;
   }
-  const { readMultipart } = await import('./uploads/form.ts');
+  const { readMultipart } = await import('../uploads/form.ts');
   return readMultipart(await unpacked(env, body, limits), limits);
 }
 
@@ -37,7 +37,7 @@ export async function* multipartParts(
   body: SharedBody,
   limits: Limits,
 ): AsyncGenerator<Part> {
-  const { streamParts } = await import('./uploads/parts.ts');
+  const { streamParts } = await import('../uploads/parts.ts');
   yield* streamParts(await unpacked(env, body, limits), limits);
 }
 

@@ -1,10 +1,10 @@
-import type { Env } from '../contract/env.ts';
-import type { Limits } from '../contract/limits.ts';
-import { repeatable } from '../contract/rules.ts';
-import { bodyTooLarge, Input, NO_INPUT } from '../exchange/input.ts';
+import type { Env } from '../../contract/env.ts';
+import type { Limits } from '../../contract/limits.ts';
+import { repeatable } from '../../contract/rules.ts';
+import { bodyTooLarge, Input, NO_INPUT } from '../../exchange/input.ts';
+import { limitError } from '../http-error.ts';
 import { Content } from './content.ts';
 import { contentCoding, decompress } from './content-coding.ts';
-import { limitError } from './http-error.ts';
 import { Replay } from './replay.ts';
 
 type Bytes = AsyncIterable<Uint8Array>;

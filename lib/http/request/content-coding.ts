@@ -1,5 +1,5 @@
-import { HttpError, limitError } from './http-error.ts';
-import { quote } from './quote.ts';
+import { HttpError, limitError } from '../http-error.ts';
+import { quote } from '../quote.ts';
 
 const SUPPORTED = 'gzip, deflate, br';
 
