@@ -26,6 +26,9 @@ export interface Selection<Needs = {}> {
 type Test = (env: Env) => boolean;
 
 const USUAL_METHOD = /^(?:get|head|post|put|patch|delete|options)$/i;
+const INDEX = String.raw`/index(?:\.\w+)?`;
+const ENDS_IN_INDEX = new RegExp(`${INDEX}(?:/\\*)?$`);
+const ENDS_IN_FILE = /[^/]\.[A-Za-z]\w*$/;
 
 /** Checks a selection and makes its test. `taker` names the caller in messages. */
 export function compileSelection<Needs>(
@@ -56,7 +59,7 @@ function compile(selector: unknown, name: string, wide: boolean): Test {
     if (typeof pattern !== 'string' || !pattern.startsWith('/')) {
       throw new TypeError(`${name} needs a path such as '/admin/*', but got ${show(pattern)}`);
     }
-    const matches = (wide ? widePath : narrowPath)(pattern, name);
+    const matches = (wide ? withAliases : narrowPath)(pattern, name);
     return (env) => matches(env.PATH_INFO || '/');
   }
 
@@ -91,6 +94,28 @@ function compile(selector: unknown, name: string, wide: boolean): Test {
     checkKeys(item, ['method', 'path'], name, 'a path, a method, a predicate or ');
     return byParts(item.method, item.path);
   });
+}
+
+/**
+ * As `widePath`, with the other paths at which the same thing answers. An index file, script or
+ * action answers for its folder, and a script or an action also below its own name.
+ */
+function withAliases(pattern: string, name: string): (path: string) => boolean {
+  const itself = widePath(pattern, name);
+  if (ENDS_IN_INDEX.test(pattern)) {
+    const below = widePath(pattern.replace(/(?:\/\*)?$/, '/*'), name);
+    const folder = withAliases(pattern.replace(ENDS_IN_INDEX, '/'), name);
+    return (path) => below(path) || folder(path);
+  }
+  if (ENDS_IN_FILE.test(pattern)) return widePath(`${pattern}/*`, name);
+  if (pattern.endsWith('/*')) return itself;
+  const depth = pattern.split('/').filter(Boolean).length;
+  const indexOfFolder = new RegExp(`^((?:/[^/]+){${depth}})${INDEX}(?:/|$)`);
+  return (path) => {
+    if (itself(path)) return true;
+    const folder = indexOfFolder.exec(path)?.[1];
+    return folder !== undefined && itself(`${folder}/`);
+  };
 }
 
 function byPredicate(predicate: (env: Env) => unknown, name: string): Test {
