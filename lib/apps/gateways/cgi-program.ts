@@ -1,4 +1,5 @@
 import type { App } from '../../contract/app.ts';
+import { toPath } from '../../http/files/disk-file.ts';
 import type { Command } from './child.ts';
 import {
   checkNames,
@@ -11,12 +12,12 @@ import {
 import { cgiVariables } from './variables.ts';
 
 export interface CgiProgramOptions<Needs = {}> extends GatewayOptions<Needs> {
-  /** The program: a path, or a name to find on `PATH`. No shell reads it. */
-  command: string;
+  /** The program: a path, a `file:` URL, or a name to find on `PATH`. No shell reads it. */
+  command: string | URL;
   /** Its arguments. Nothing from the request is added. Default: none. */
   args?: readonly string[];
   /** Where it runs. Default: its own folder if `command` is a path, else that of this process. */
-  cwd?: string;
+  cwd?: string | URL;
   /** Copies of the program that may run at once. Default: 32; further requests join `queue`. */
   maxChildren?: number;
 }
@@ -33,7 +34,8 @@ const TAKER = 'cgiProgram()';
 export function cgiProgram<Needs = {}>(options: CgiProgramOptions<Needs>): App<Needs> {
   checkNames(TAKER, options, ['command', 'args', 'cwd', 'maxChildren', ...GATEWAY_OPTIONS]);
   const command = resolveCommand(options);
-  const { command: name, maxChildren = 32 } = options;
+  const name = command.command;
+  const { maxChildren = 32 } = options;
   const gateway = resolveGateway(TAKER, options, { name: 'maxChildren', value: maxChildren });
   return {
     async call(env) {
@@ -48,10 +50,12 @@ export function cgiProgram<Needs = {}>(options: CgiProgramOptions<Needs>): App<N
   };
 }
 
-function resolveCommand<Needs>({ command, args = [], cwd }: CgiProgramOptions<Needs>): Command {
-  demand(isText(command) && command !== '', TAKER, 'command', 'the name or path of a program');
+function resolveCommand<Needs>(options: CgiProgramOptions<Needs>): Command {
+  const { args = [] } = options;
+  const [command, cwd] = [toPath(options.command), toPath(options.cwd)];
+  demand(isText(command), TAKER, 'command', 'the name or path of a program');
   demand(Array.isArray(args) && args.every(isText), TAKER, 'args', 'an array of strings');
-  demand(cwd === undefined || isText(cwd), TAKER, 'cwd', 'the path of a folder');
+  demand(options.cwd === undefined || isText(cwd), TAKER, 'cwd', 'the path of a folder');
   const { basename, dirname, resolve } = process.getBuiltinModule('node:path');
   if (basename(command) === command) return { command, args: [...args], cwd };
   const path = resolve(command);

@@ -1,6 +1,7 @@
 import type { App } from '../../contract/app.ts';
 import type { Env } from '../../contract/env.ts';
 import type { Reply } from '../../contract/reply.ts';
+import { toPath } from '../../http/files/disk-file.ts';
 import { notFound, redirect } from '../../http/replies.ts';
 import type { Upstream } from './fastcgi-client.ts';
 import {
@@ -21,8 +22,8 @@ export interface FastcgiProxyOptions<Needs = {}> extends GatewayOptions<Needs> {
   port?: number;
   /** Goes with `port`. Default: `127.0.0.1`. */
   host?: string;
-  /** The folder that holds the scripts. */
-  root: string;
+  /** The folder that holds the scripts: a path or a `file:` URL. */
+  root: string | URL;
   /** What the server calls that folder, if it runs in a container. Default: the same. */
   remoteRoot?: string;
   /** The endings that make a file a script. Default: `['.php']`. */
@@ -108,8 +109,9 @@ function resolveRules<Needs>(options: FastcgiProxyOptions<Needs>): ScriptRules {
   const { extensions = ['.php'], index = 'index.php', pathInfo = true } = options;
   const { lstatSync, statSync } = process.getBuiltinModule('node:fs');
   const { join, resolve } = process.getBuiltinModule('node:path');
-  demand(isText(options.root) && options.root !== '', TAKER, 'root', 'the path of a folder');
-  const root = resolve(options.root);
+  const given = toPath(options.root);
+  demand(isText(given), TAKER, 'root', 'the path of a folder');
+  const root = resolve(given);
   const isFolder = statSync(root, { throwIfNoEntry: false })?.isDirectory() === true;
   demand(isFolder, TAKER, 'root', `a folder, which ${root} is not`);
   const areEndings = Array.isArray(extensions) && extensions.every((end) => /^\.[^/]+$/.test(end));

@@ -45,7 +45,10 @@ export async function relay<Needs>(
     return redirectLocally(localRedirect, env, String(head.headers.location), job.name);
   }
   const status = head.status ?? (head.headers.location === undefined ? 200 : 302);
-  if (!forbidsBody(status)) return [status, head.headers, run.body(head.rest)];
+  if (!forbidsBody(status)) {
+    checkLength(head, run, job.name);
+    return [status, head.headers, run.body(head.rest)];
+  }
   // The reply would end at once and take the request body with it, which may be yet to be read.
   await run.discard();
   const { 'content-length': _, ...headers } = head.headers;
@@ -64,4 +67,13 @@ async function readHead(run: Run, name: string): Promise<CgiHead> {
     run.fail(error);
     throw error instanceof CgiHeadError ? badGateway(`${name} ${error.message}`) : error;
   }
+}
+
+/** What shows this early can still be a 502. Later, it cuts the reply. */
+function checkLength({ headers, rest }: CgiHead, run: Run, name: string): void {
+  const length = Number(headers['content-length'] ?? Number.POSITIVE_INFINITY);
+  if (rest.length <= length) return;
+  const error = badGateway(`${name} wrote more than its Content-Length of ${length}`);
+  run.fail(error);
+  throw error;
 }

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { type App, type CgiProgramOptions, cgiProgram, json, stack, text } from 'callenv';
 import { builtin } from 'callenv/adapters/builtin';
 import { mockClient } from 'callenv/testing';
@@ -140,6 +141,7 @@ describe('the output', () => {
     ['exit 1', /wrote nothing/],
     ['echo Hello; sleep 60', /"Hello" where a header belongs/],
     ['kill -9 $$', /SIGKILL|wrote nothing/],
+    [`printf 'Status: 200\\nContent-Length: 2\\n\\nlonger'`, /more than its Content-Length of 2/],
   ])('of `%s` is a bare 502, explained in the log', async (source, cause) => {
     const response = await script(source).client.get('/');
     expect([response.status, response.text()]).toEqual([502, 'Bad Gateway']);
@@ -258,4 +260,10 @@ test.each([
   [{ command: 'a', localRedirect: '/' }, /needs an app/],
 ])('refuses the options %j when it is built', (options, message) => {
   expect(() => cgiProgram(options as never)).toThrow(message);
+});
+
+test('takes file: URLs for the program and its folder', async () => {
+  const [program, cwd] = [script(`${HEAD}; pwd`).at('run.cgi'), scratchFolder()];
+  const app = cgiProgram({ command: pathToFileURL(program), cwd: pathToFileURL(cwd) });
+  expect((await mockClient(app).get('/')).text()).toBe(`${cwd}\n`);
 });

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { existsSync, readdirSync, symlinkSync } from 'node:fs';
 import { createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { type FastcgiProxyOptions, fastcgiProxy, stack } from 'callenv';
 import { builtin } from 'callenv/adapters/builtin';
 import { mockClient } from 'callenv/testing';
@@ -205,4 +206,10 @@ test.each([
   [{ root: 'lib', socket: 'a', frontController: '../index.ts' }, /a regular file under/],
 ])('refuses the options %j when it is built', (options, message) => {
   expect(() => fastcgiProxy(options as never)).toThrow(message);
+});
+
+test('takes a file: URL as its root', async () => {
+  const root = pathToFileURL(`${scratchFolder(SITE)}/site/`);
+  const response = await mockClient(fastcgiProxy({ socket: 'unused', root })).get('/admin');
+  expect([response.status, response.headers.location]).toEqual([301, '/admin/']);
 });
