@@ -1,8 +1,8 @@
-import { checkNames } from '../lib/apps/gateways/options.ts';
 import { mapReply, named } from '../lib/compose/app.ts';
 import type { Middleware } from '../lib/contract/app.ts';
 import { forbidsBody, type Reply } from '../lib/contract/reply.ts';
 import { withHeader } from '../lib/http/reply-headers.ts';
+import { checkNames } from './guarding/options.ts';
 
 export interface ContentTypeOptions {
   /** Default: `text/plain; charset=utf-8`, which no browser runs as a page. */
@@ -15,7 +15,7 @@ export interface ContentTypeOptions {
  * @example contentType({ type: 'text/html; charset=utf-8' })
  */
 export function contentType(options: ContentTypeOptions = {}): Middleware {
-  checkNames('contentType()', options, ['type']);
+  checkNames(options, 'contentType()', ['type']);
   const { type = 'text/plain; charset=utf-8' } = options;
   if (typeof type !== 'string' || !/^[\w.+-]+\/[\w.+-]+(?: *;[ -~]*)?$/.test(type)) {
     const got = JSON.stringify(type);

@@ -1,4 +1,3 @@
-import { checkNames } from '../lib/apps/gateways/options.ts';
 import { mapReply, named } from '../lib/compose/app.ts';
 import type { Middleware } from '../lib/contract/app.ts';
 import { type Body, isBuffered, isFileBody, type Reply } from '../lib/contract/reply.ts';
@@ -7,6 +6,7 @@ import { joinChunks } from '../lib/http/body.ts';
 import { isGetOrHead, weaken } from '../lib/http/conditions.ts';
 import { diskFile, statOf } from '../lib/http/files/disk-file.ts';
 import { withHeader } from '../lib/http/reply-headers.ts';
+import { checkNames } from './guarding/options.ts';
 
 export interface EtagOptions {
   /** Whether tags are marked `W/`, for when something above changes the bytes. Default: false. */
@@ -20,7 +20,7 @@ export interface EtagOptions {
  * @example stack().use(conditionalGet()).use(etag()).run(app)
  */
 export function etag(options: EtagOptions = {}): Middleware {
-  checkNames('etag()', options, ['weak']);
+  checkNames(options, 'etag()', ['weak']);
   const { weak = false } = options;
   if (typeof weak !== 'boolean') throw new TypeError('weak of etag() must be true or false');
 

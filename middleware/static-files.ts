@@ -1,4 +1,4 @@
-import { type FilesOptions, resolveOptions } from '../lib/apps/files/options.ts';
+import { FILES_OPTIONS, type FilesOptions, resolveOptions } from '../lib/apps/files/options.ts';
 import { isNavigation, Site } from '../lib/apps/files/site.ts';
 import { attempt, mapReply, named } from '../lib/compose/app.ts';
 import { MountTable, parsePrefix, shiftPath } from '../lib/compose/mount-table.ts';
@@ -8,6 +8,7 @@ import type { Reply } from '../lib/contract/reply.ts';
 import { releaseBody } from '../lib/http/body.ts';
 import { isGetOrHead } from '../lib/http/conditions.ts';
 import { isHttpError } from '../lib/http/http-error.ts';
+import { checkNames } from './guarding/options.ts';
 
 export interface StaticFilesOptions extends FilesOptions {
   /** Where the root appears, such as `/assets`. Other paths never touch the disk. Default: `/`. */
@@ -20,7 +21,8 @@ export interface StaticFilesOptions extends FilesOptions {
  * @example stack().use(staticFiles({ root: 'public' })).run(app)
  */
 export function staticFiles(options: StaticFilesOptions): Middleware {
-  const settings = resolveOptions('staticFiles()', options, 'prefix');
+  checkNames(options, 'staticFiles()', [...FILES_OPTIONS, 'prefix']);
+  const settings = resolveOptions('staticFiles()', options);
   const mounts = new MountTable<Site>();
   mounts.set(parsePrefix(options.prefix ?? '/'), new Site(settings, 'staticFiles()'));
   return named('staticFiles', (app) => ({

@@ -1,6 +1,7 @@
 import type { Env } from '../contract/env.ts';
 import type { Reply, ReplyHeaders } from '../contract/reply.ts';
 import { describe } from './describe.ts';
+import { checkOptions } from './options.ts';
 import { lowerCaseNames } from './reply-headers.ts';
 import { EventBody, isEvents, type SseSource } from './sse/event-body.ts';
 
@@ -34,6 +35,7 @@ const HEADERS = {
  * });
  */
 export function sse(env: Env, source: SseSource, options: SseOptions = {}): Reply {
+  checkOptions(options, ['keepAlive', 'maxBacklog', 'headers'], 'sse()');
   const { keepAlive = 15_000, maxBacklog = 8 * 1024 ** 2, headers = {} } = options;
   if (env?.exchange === undefined) {
     throw new TypeError(`sse() takes env and then the events, but got ${describe(env)} first`);

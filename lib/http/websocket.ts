@@ -5,6 +5,7 @@ import type { Reply } from '../contract/reply.ts';
 import { listsToken } from '../exchange/fields.ts';
 import { upgradeBody } from './body.ts';
 import { describe } from './describe.ts';
+import { checkOptions } from './options.ts';
 import { text } from './replies.ts';
 import { guardListeners, type WebSocketLike } from './websocket/listeners.ts';
 import { checkOrigins, originRefusal } from './websocket/origin.ts';
@@ -38,9 +39,11 @@ export async function websocket<Socket extends WebSocketLike>(
   env: Env,
   server: WebSocketServerLike<Socket>,
   onOpen?: (socket: Socket) => unknown,
-  { origins = [] }: WebSocketOptions = {},
+  options: WebSocketOptions = {},
 ): Promise<Reply> {
   checkArguments(env, server, onOpen);
+  checkOptions(options, ['origins'], 'websocket()');
+  const { origins = [] } = options;
   checkOrigins(origins);
   const refusal = plainRefusal(env) ?? originRefusal(env, origins);
   if (refusal) return refusal;

@@ -1,5 +1,5 @@
-import { checkNames } from '../../lib/apps/gateways/options.ts';
 import type { Coding } from '../../lib/http/accept-encoding.ts';
+import { checkNames } from '../guarding/options.ts';
 
 export interface CompressOptions {
   /** The codings to offer, best first. Default: `['br', 'gzip']`. */
@@ -24,7 +24,7 @@ const COMPRESSIBLE =
   /^text\/(?!event-stream$)|[/+](?:json|xml|yaml|toml)$|\/(?:x-)?(?:javascript|ndjson|jsonl|wasm|tar|ttf|otf|bmp|icon|vnd\.microsoft\.icon)$/;
 
 export function resolveOptions(options: CompressOptions): Settings {
-  checkNames('compress()', options, NAMES);
+  checkNames(options, 'compress()', NAMES);
   const { encodings = ['br', 'gzip'], threshold = 1024, compressible } = options;
   const { gzipLevel = 6, brotliQuality = 4 } = options;
   const isOffered = (coding: unknown) => coding === 'br' || coding === 'gzip';

@@ -4,8 +4,9 @@ import type { Env } from '../../contract/env.ts';
 import type { Reply } from '../../contract/reply.ts';
 import { releaseBody } from '../../http/body.ts';
 import { isGetOrHead } from '../../http/conditions.ts';
+import { checkOptions } from '../../http/options.ts';
 import { notFound, text } from '../../http/replies.ts';
-import { type FilesOptions, resolveOptions } from './options.ts';
+import { FILES_OPTIONS, type FilesOptions, resolveOptions } from './options.ts';
 import { isNavigation, Site } from './site.ts';
 
 const ALLOW = { allow: 'GET, HEAD, OPTIONS' };
@@ -17,6 +18,7 @@ const ALLOW = { allow: 'GET, HEAD, OPTIONS' };
  * @example stack().map('/downloads', files({ root: 'downloads', listing: true }))
  */
 export function files(options: FilesOptions): App {
+  checkOptions(options, FILES_OPTIONS, 'files()');
   const site = new Site(resolveOptions('files()', options), 'files()');
   return {
     call(env) {

@@ -7,7 +7,6 @@ import { statOf, toPath } from '../../http/files/disk-file.ts';
 import { MAX_RANGES } from '../../http/files/file-reply.ts';
 import { encodePath } from '../../http/path.ts';
 import { lowerCaseNames } from '../../http/reply-headers.ts';
-import { checkNames } from '../gateways/options.ts';
 
 export interface FilesOptions {
   /** The folder to serve: a path, from the working directory if relative, or a `file:` URL. */
@@ -45,9 +44,9 @@ const SWITCHES = ['listing', 'precompressed', 'dotFiles', 'symlinks'] as const;
 const OTHERS = ['root', 'index', 'cacheControl', 'headers', 'fallback', 'maxRanges', 'memoryBytes'];
 const REVALIDATE = 'no-cache';
 
-/** `extra` names the options that the taker reads itself. */
-export function resolveOptions(taker: string, options: FilesOptions, ...extra: string[]) {
-  checkNames(taker, options, [...OTHERS, ...SWITCHES, ...extra]);
+export const FILES_OPTIONS = [...OTHERS, ...SWITCHES];
+
+export function resolveOptions(taker: string, options: FilesOptions) {
   for (const name of SWITCHES) {
     if (options[name] === undefined || typeof options[name] === 'boolean') continue;
     throw wrong(`${name} of ${taker}`, 'true or false', options[name]);

@@ -3,6 +3,7 @@ import type { Reply, ReplyHeaders } from '../../contract/reply.ts';
 import { describe } from '../describe.ts';
 import { HttpError } from '../http-error.ts';
 import { contentTypeOfFile } from '../media-type.ts';
+import { checkOptions } from '../options.ts';
 import { escapeByte } from '../path.ts';
 import { lowerCaseNames } from '../reply-headers.ts';
 import { diskFile, statOf, toPath } from './disk-file.ts';
@@ -40,6 +41,7 @@ export function sendFile(env: Env, path: string | URL, options?: SendFileOptions
 }
 
 export function chooseFile(given: string | URL, options: SendFileOptions = {}): ChosenFile {
+  checkOptions(options, ['type', 'download', 'headers'], 'sendFile()');
   const { type, download = false } = options;
   const path = toPath(given);
   if (path === undefined) {

@@ -134,3 +134,8 @@ describe.each([builtin, node])('on $name', (adapter) => {
     });
   });
 });
+
+test('refuses an option that it would ignore', () => {
+  const misspelt = () => sse({ exchange: {} } as never, [], { keepalive: 1 } as never);
+  expect(misspelt).toThrow(/keepAlive.*the key keepalive/);
+});

@@ -195,3 +195,9 @@ test('websocket names a wrong argument', async () => {
   const origins = ['example.test'];
   await expect(get((env) => websocket(env, wss, echo, { origins }))).rejects.toThrow(/origins of/);
 });
+
+test('refuses an option that it would ignore', async () => {
+  const [env, wss] = [{ exchange: {} } as never, new WebSocketServer({ noServer: true })];
+  const misspelt = websocket(env, wss, undefined, { origin: '*' } as never);
+  await expect(misspelt).rejects.toThrow(/origins.*the key origin$/);
+});

@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import fs, { renameSync, rmSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
-import { files, stack } from 'callenv';
+import { files, sendFile, stack } from 'callenv';
 import { mockClient } from 'callenv/testing';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { scratchFolder } from '../../../support/scratch-folder.ts';
@@ -139,7 +139,7 @@ describe('files', () => {
   test.each([
     [{ root: 'no/such' }, 'there is none at'],
     [{ root: new URL('http://a.test/') }, 'a path or a file: URL'],
-    [{ root: '.', list: true }, 'no option "list"'],
+    [{ root: '.', list: true }, 'the key list'],
     [{ root: '.', listing: 'no' }, 'true or false'],
     [{ root: '.', index: '../a' }, 'a file name'],
     [{ root: '.', fallback: '../a' }, 'must be a file in'],
@@ -195,4 +195,9 @@ describe('files held in memory', () => {
     vi.advanceTimersByTime(1000);
     expect(await read('/d/a')).toBe(404);
   });
+});
+
+test('sendFile refuses an option that it would ignore', async () => {
+  const app = (env) => sendFile(env, 'package.json', { filename: 'a.json' } as never);
+  await expect(mockClient(app).get('/')).rejects.toThrow(/download.*the key filename/);
 });
