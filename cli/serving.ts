@@ -1,4 +1,7 @@
-import type { Server } from '../lib/contract/adapter.ts';
+import { stopOnSignals } from '../adapters/shared/signals.ts';
+import type { ServeOptions, Server } from '../lib/contract/adapter.ts';
+import { resolveLimits } from '../lib/contract/limits.ts';
+import { lifecyclesLackServer, withLifecycles } from '../lib/exchange/lifecycle.ts';
 import { adapters } from './adapters.ts';
 import { addressesFor, type Inherited, nthAddress } from './address.ts';
 import { CommandError, UsageError } from './command.ts';
@@ -48,10 +51,25 @@ export async function serveConfig(config: Config, placement: Placement): Promise
   const addresses = flags.count === undefined ? all : [nthAddress(all, index, flags.count)];
   try {
     const servers = addresses.map((at) => adapter.serve(config.app, { ...options, ...at }));
-    return { adapter: adapter.name, servers: await Promise.all(servers) };
+    return { adapter: adapter.name, servers: await attend(await Promise.all(servers), options) };
   } catch (error) {
+    if (error instanceof CommandError) throw error;
     throw new CommandError(error instanceof Error ? error.message : String(error));
   }
+}
+
+/** Starts and stops composites for an adapter of the user's, as ours do by themselves. */
+async function attend(servers: Server[], options: ServeOptions): Promise<Server[]> {
+  if (!lifecyclesLackServer()) return servers;
+  const settings = {
+    errors: options.errors ?? process.stderr,
+    limits: resolveLimits(options.limits),
+  };
+  const attended = await Promise.all(
+    servers.map((server) => withLifecycles(settings, () => server)),
+  );
+  if (options.signals !== false) for (const server of attended) stopOnSignals(server);
+  return attended;
 }
 
 export function announce(url: string, adapter: string): void {

@@ -1,4 +1,5 @@
 import type { Adapter, Server } from '../../lib/contract/adapter.ts';
+import { withLifecycles } from '../../lib/exchange/lifecycle.ts';
 import { afterLimit } from '../../lib/exchange/timer.ts';
 import { logError } from '../../lib/http/error-log.ts';
 import { Gateway, type GatewayOptions } from '../shared/gateway.ts';
@@ -36,7 +37,10 @@ export const cgi: Adapter<GatewayOptions> = {
       // A web server signals a program whose client has left, or whose time is up.
       for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => turn.exchange.abort());
     }
-    return run(turn, gateway);
+    const server = await withLifecycles(gateway, () => run(turn, gateway));
+    // An open database pool must not hold the process, nor the web server that waits for it.
+    server.stopped.then(() => setTimeout(() => process.exit(), EXIT_GRACE).unref());
+    return server;
   },
 };
 
@@ -56,8 +60,6 @@ function run(turn: Turn, gateway: Gateway): Server {
       const problem = `Clean-up took more than ${stopTimeout} ms (raise limits.stopTimeout)`;
       logError(gateway.errors, 'Stopping', problem);
     }
-    // An open database pool must not hold the process, nor the web server that waits for it.
-    setTimeout(() => process.exit(), EXIT_GRACE).unref();
   });
   turn.start();
   return {

@@ -1,5 +1,6 @@
 import { createServer, type Server as NetServer, type Socket } from 'node:net';
 import type { ServeOptions, Server, ServerStats, StopOptions } from '../../lib/contract/adapter.ts';
+import { withLifecycles } from '../../lib/exchange/lifecycle.ts';
 import type { Service } from '../../lib/exchange/service.ts';
 import { afterLimit } from '../../lib/exchange/timer.ts';
 import { logError } from '../../lib/http/error-log.ts';
@@ -34,12 +35,12 @@ export async function listen(
   protocol: Protocol,
 ): Promise<Server> {
   const listener = new Listener(service, options, protocol);
-  const server: Server = {
+  const server = await withLifecycles(service, async () => ({
     url: await listener.start(options),
     stopped: listener.stopped,
     stats: () => listener.stats(),
     stop: (stopOptions) => listener.stop(stopOptions),
-  };
+  }));
   if (options.signals !== false) stopOnSignals(server);
   return server;
 }

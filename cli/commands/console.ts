@@ -1,9 +1,9 @@
 import { toApp } from '../../lib/compose/app.ts';
 import type { AppLike } from '../../lib/contract/app.ts';
+import type { Exports } from '../../lib/plugins/import-module.ts';
 import { type Command, CommandError } from '../command.ts';
 import { evaluate } from '../config/evaluate.ts';
 import { findConfig } from '../config/find.ts';
-import type { Exports } from '../config/import.ts';
 import { checkServerConfig } from '../config/server.ts';
 import { defaultToDevelopment, finish } from '../desk/one-off.ts';
 import { manifest, packageRoot } from '../manifest.ts';

@@ -1,5 +1,5 @@
+import { type Exports, importModule } from '../../lib/plugins/import-module.ts';
 import { CommandError } from '../command.ts';
-import { type Exports, importConfig } from './import.ts';
 
 /** Runs a config file, and gives what it exports. */
 export async function evaluate(path: string): Promise<Exports> {
@@ -10,7 +10,7 @@ export async function evaluate(path: string): Promise<Exports> {
     process.once('beforeExit', onIdle);
   });
   try {
-    return await Promise.race([importConfig(path), stuck]);
+    return await Promise.race([importModule(path), stuck]);
   } catch (cause) {
     throw new CommandError(`Cannot load ${path}`, { cause });
   } finally {

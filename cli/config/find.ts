@@ -1,5 +1,5 @@
 import { existsSync, statSync } from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import { CommandError } from '../command.ts';
 
 const NAMES = ['ts', 'mts', 'js', 'mjs'].map((extension) => `callenv.config.${extension}`);
@@ -14,12 +14,4 @@ export function findConfig(given = '.'): string {
   throw new CommandError(
     `No config file in ${path} (write one of ${NAMES.join(', ')}, or give its path)`,
   );
-}
-
-/** The closest file or folder of this name, beside `file` or above it. */
-export function findNearest(name: string, file: string): string | undefined {
-  const folder = dirname(file);
-  if (folder === file) return undefined;
-  const path = join(folder, name);
-  return existsSync(path) ? path : findNearest(name, folder);
 }

@@ -1,5 +1,7 @@
 import type { Writable } from 'node:stream';
 import { claimProcess } from '../../adapters/cgi/process.ts';
+import { defaultLimits } from '../../lib/contract/limits.ts';
+import { stopLifecycles } from '../../lib/exchange/lifecycle.ts';
 
 export type Output = Pick<Writable, 'write'>;
 
@@ -24,6 +26,7 @@ export function write(output: Output, data: string | Uint8Array): Promise<boolea
 
 /** Exits once all is printed, even if the config holds a timer or a pool open. */
 export async function finish(status = 0): Promise<never> {
+  await stopLifecycles({ errors: process.stderr, limits: defaultLimits });
   // The logger writes at the end of a turn.
   await new Promise(setImmediate);
   await Promise.all([write(process.stdout, ''), write(process.stderr, '')]);

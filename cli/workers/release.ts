@@ -1,7 +1,7 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { isAbsolute, join, relative, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { findNearest } from '../config/find.ts';
+import { findNearest } from '../../lib/plugins/import-module.ts';
 import { packageRoot } from '../manifest.ts';
 
 /** Where one generation of workers comes from, with every symlink resolved. */

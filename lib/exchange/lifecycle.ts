@@ -21,22 +21,23 @@ interface Settings {
 
 let servers = 0;
 
+/** Whether there are some, and no server that would stop them. */
+export function lifecyclesLackServer(): boolean {
+  return lifecycles.size > 0 && servers === 0;
+}
+
 /** Opens a server between the start and the stop of `lifecycles`. Its own stop waits for theirs. */
 export async function withLifecycles(
-  { errors, limits }: Settings,
+  settings: Settings,
   open: () => Server | Promise<Server>,
 ): Promise<Server> {
   let giveUp = () => {};
   const release = async () => {
-    if (--servers > 0 || lifecycles.size === 0) return;
-    const late = new Promise<boolean>((resolve) => {
-      giveUp = () => resolve(true);
+    if (--servers > 0) return;
+    const cut = new Promise<void>((resolve) => {
+      giveUp = resolve;
     });
-    const deadline = afterLimit(limits.stopTimeout, giveUp);
-    if (await Promise.race([late, stopAll(errors)])) {
-      logError(errors, 'Stopping', 'Shutdown hooks were cut short (raise limits.stopTimeout)');
-    }
-    clearTimeout(deadline);
+    await stopLifecycles(settings, cut);
   };
 
   servers++;
@@ -60,6 +61,23 @@ export async function withLifecycles(
       await stopped;
     },
   };
+}
+
+/** Stops them, last first, and logs what fails. The wait ends early with the limit or with `cut`. */
+export async function stopLifecycles(
+  { errors, limits }: Settings,
+  cut?: Promise<void>,
+): Promise<void> {
+  if (lifecycles.size === 0) return;
+  let deadline: NodeJS.Timeout | undefined;
+  const late = new Promise<boolean>((resolve) => {
+    deadline = afterLimit(limits.stopTimeout, () => resolve(true));
+    cut?.then(() => resolve(true));
+  });
+  if (await Promise.race([late, stopAll(errors)])) {
+    logError(errors, 'Stopping', 'Shutdown hooks were cut short (raise limits.stopTimeout)');
+  }
+  clearTimeout(deadline);
 }
 
 async function stopAll(errors: ErrorLog): Promise<void> {

@@ -88,6 +88,10 @@ test.concurrent(
     await install(host, callenv, inner, await pack(at('portal'), desk));
     edit('site/callenv.config.ts', (text) => text.replace(`// '/blog': 'blog'`, `'/p': 'portal'`));
     edit('site/views/vendor/portal/pages/_title.eta', () => 'Overridden');
+    edit(
+      'site/views/vendor/forum/home/index.html.eta',
+      () => `<a href="<%= pathTo('home', { name: 'host' }) %>">`,
+    );
     expect(await ownChecks(host)).toBe(1);
 
     const server = spawn(callenvOf(host), ['serve', '-p', '0'], { cwd: host });
@@ -98,7 +102,7 @@ test.concurrent(
     expect(await get('/vendor/portal/robots.txt')).toContain('User-agent');
     const page = await get('/p/forum');
     expect(page).toContain('href="/vendor/forum/style.css"');
-    expect(page).toContain('href="/p/forum/hello/friend"');
+    expect(page).toContain('href="/p/forum/hello/host"');
     expect(await get('/vendor/forum/style.css')).toContain('max-width');
   },
   SLOW,

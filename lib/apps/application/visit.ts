@@ -12,6 +12,7 @@ export class Visit implements Site {
   readonly outer: Visit | undefined;
   /** Whether this Application or one around it has an `error` method of its own. */
   readonly rescues: boolean;
+  readonly routeless: boolean = false;
 
   constructor(
     map: SiteMap,
@@ -36,7 +37,7 @@ export class Visit implements Site {
   pathTo(target: object | string, args: PathArgs = {}): string {
     const link = this.map.link(target, args);
     if (link !== undefined) return this.base + link;
-    if (this.outer === undefined) throw this.map.unknown(target);
+    if (this.outer === undefined || this.outer.routeless) throw this.map.unknown(target);
     return this.outer.pathTo(target, args);
   }
 

@@ -172,7 +172,7 @@ export class Controller<Needs = {}> extends RequestMembers<Needs> {
     const isText = typeof target === 'string';
     if (isText && target.startsWith('/')) return pathBelow(this.env.SCRIPT_NAME, target, args);
     const site = siteOf(this.env);
-    if (site === undefined) {
+    if (site === undefined || site.routeless) {
       const router = (this.env as RoutedEnv)[ROUTER] as Dispatcher | undefined;
       if (isText && router !== undefined) return linkTo(router, target, args ?? {}, this.env);
       const ways = `give a path such as '/posts', or under a Router the name of a route`;

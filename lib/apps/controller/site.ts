@@ -13,6 +13,8 @@ export interface Site {
   readonly views: ViewSettings;
   /** `SCRIPT_NAME` as the outermost Application was called with it. */
   readonly mount: string;
+  /** True for a composite, which lends views and assets but knows no controller. */
+  readonly routeless: boolean;
   /** Where a controller is in the tree, such as `admin/users`. */
   nameOf(controller: object): string | undefined;
   pathTo(target: object | string, args?: PathArgs): string;

@@ -33,7 +33,8 @@ export class Catalog {
 
   constructor(settings: ViewSettings, scopes: readonly string[]) {
     this.scopes = scopes;
-    this.#folders = settings.folders.length > 0 ? settings.folders : [resolve('views')];
+    const folders = new Set([...(settings.overrides ?? []), ...settings.folders]);
+    this.#folders = folders.size > 0 ? [...folders] : [resolve('views')];
     this.#extensions = new Map(Object.entries({ ...DEFAULT_EXTENSIONS, ...settings.extensions }));
     this.#helpers = { escapeHtml, escapeJs, safeHtml, ...settings.helpers };
     const cache = settings.cache ?? process.env.NODE_ENV !== 'development';

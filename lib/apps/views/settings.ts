@@ -28,6 +28,8 @@ export type Helpers<This = unknown> = Readonly<
 /** What one controller or application says about views. Replaced, never changed. */
 export interface ViewSettings {
   readonly folders: readonly string[];
+  /** Those of a composite's hosts, which go before any folder that is added within. */
+  readonly overrides?: readonly string[];
   readonly extensions: Readonly<Record<string, readonly string[]>>;
   readonly helpers: Helpers<never>;
   readonly cache: boolean | undefined;
@@ -44,6 +46,7 @@ export const NO_SETTINGS: ViewSettings = {
 export function overlay(earlier: ViewSettings, later: ViewSettings): ViewSettings {
   return {
     folders: [...new Set([...later.folders, ...earlier.folders])],
+    overrides: earlier.overrides ?? later.overrides,
     extensions: { ...earlier.extensions, ...later.extensions },
     helpers: { ...earlier.helpers, ...later.helpers },
     cache: later.cache ?? earlier.cache,

@@ -18,7 +18,7 @@ const NO_ROUTES = new SiteMap('');
 
 /** Stands around a part's controllers as an Application would, to lend them views and assets. */
 class Lodging extends Visit {
-  readonly routeless = true;
+  override readonly routeless = true;
 }
 
 /** Runs a part's app with its views, its texts and the place of its assets. */
@@ -59,9 +59,6 @@ function viewsOf(part: Part, parts: readonly Part[], context: CompositeContext):
       throw new TypeError(`No application is named ${quote(name)} (there are ${names.join(', ')})`);
     },
   };
-  const places = {
-    folders: foldersOf('views', part, parts),
-    overrides: overridesOf('views', part, parts),
-  };
-  return { ...NO_SETTINGS, ...places, helpers };
+  const folders = foldersOf('views', part, parts);
+  return { ...NO_SETTINGS, folders, overrides: overridesOf('views', part, parts), helpers };
 }

@@ -5,7 +5,7 @@ import { dependingOn, packageAt, pluginAt } from './packages.ts';
 /** A composite package, with `options` as the source of its further options. */
 export function part(name: string, includes: string[], options = '', files = {}, json = {}) {
   const source = `
-    import { Application, Controller, Router, json, text } from 'callenv';
+    import { Application, Controller, Router, json, stack } from 'callenv';
     import { composite } from 'callenv/plugins';
     class Pages extends Controller {
       static actions = ['index'];

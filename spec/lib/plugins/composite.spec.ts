@@ -118,6 +118,23 @@ describe('files', () => {
     expect(await answersOf(files, '/blog/talk', '/blog')).toEqual(['site,blog,talk', 'replaced']);
   });
 
+  test("a host's view goes before a folder that the Application names itself", async () => {
+    const app = `new Application({ views: new URL('views', import.meta.url) })`;
+    const files = {
+      ...part('@acme/talk', [], `app: stack().run(${app}.addRoute('GET /', Pages))`),
+      'views/vendor/@acme/talk/pages/_two.eta': 'site',
+    };
+    expect(await answersOf(files, '/blog/talk')).toEqual(['talk,site,talk']);
+  });
+
+  test('a controller under a Router still links by the names of routes', async () => {
+    const files = {
+      ...part('@acme/talk', [], `app: new Router().resources('/pages', Pages)`),
+      [`${TALK}/views/pages/index.eta`]: `<%= pathTo('pages.index') %>`,
+    };
+    expect(await answersOf(files, '/blog/talk/pages')).toEqual(['/x%20y/blog/talk/pages']);
+  });
+
   test('a package that is needed lends its views and texts', async () => {
     const files = {
       ...part('@acme/talk', ['theme'], `needs: ['theme'], ${PAGE}`),
