@@ -6,7 +6,7 @@ import { isCgiProcess } from '../adapters/cgi/process.ts';
  */
 export function withoutQueryWords(args: readonly string[]): readonly string[] {
   const query = process.env.QUERY_STRING ?? '';
-  if (!isCgiProcess() || query === '' || query.includes('=')) return args;
+  if (args[0] !== 'serve' || !isCgiProcess() || query === '' || query.includes('=')) return args;
   const words = outlines(query.split('+').map(decodeWord));
   const first = args.findIndex((_, at) => {
     // With `?cgi` and a server that appends nothing, the last word of `-s cgi` is still ours.

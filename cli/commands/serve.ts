@@ -3,11 +3,9 @@ import { claimProcess, isCgiProcess } from '../../adapters/cgi/process.ts';
 import { parseMount } from '../../adapters/shared/gateway-path.ts';
 import { adapters } from '../adapters.ts';
 import { parsePort, takeInherited } from '../address.ts';
-import { parseArguments } from '../arguments.ts';
-import { type Command, CommandError, type Input, UsageError } from '../command.ts';
+import { type Command, CommandError, UsageError } from '../command.ts';
 import { findConfig } from '../config/find.ts';
 import { loadConfig } from '../config/load.ts';
-import { withoutQueryWords } from '../query-words.ts';
 import { announce, type ServeFlags, serveConfig } from '../serving.ts';
 import { declineRestarts } from '../survival.ts';
 import { parseCount, parseWorkers } from '../workers/count.ts';
@@ -68,8 +66,7 @@ export const serve: Command<ServeFlags> = {
     }
   },
 
-  async run(input) {
-    const { flags, operands } = ownInput(input);
+  async run({ flags, operands }) {
     process.env.NODE_ENV ||= 'production';
     const cgi = flags.server === undefined ? isCgiProcess() : flags.server === 'cgi';
     // Before the config loads, since that may print, or read HTTP_PROXY.
@@ -118,12 +115,4 @@ function checkMount(path: string): string {
   } catch (error) {
     throw new UsageError(`--${(error as Error).message}`);
   }
-}
-
-/** Reads the command line again if a web server has added to it. */
-function ownInput(input: Input<ServeFlags>): Input<ServeFlags> {
-  const args = process.argv.slice(2);
-  const own = withoutQueryWords(args);
-  if (own === args) return input;
-  return parseArguments('serve', serve as Command, own.slice(1)) as Input<ServeFlags>;
 }

@@ -78,6 +78,8 @@ test.each([
   ['other.mjs', ['other.mjs']],
   ['%6Fther.mjs+--mount+/a', ['other.mjs', '--mount', '/a']],
   ['-s+builtin+-p+0', ['-s', 'builtin', '-p', '0']],
+  ['--help', ['--help']],
+  ['-x+a+b', ['-x', 'a', 'b']],
   ['cgi', []],
   ['-s+cgi', []],
 ])('the words of the query %s are no arguments', async (QUERY_STRING, words) => {
