@@ -186,6 +186,15 @@ function expectIntact(c, { status, headers, body, whole }: Answer) {
   }
 }
 
+/** Chance seldom brings a stream, a request that leaves it unsent and one given layer together. */
+const UNSENT_STREAMS = NAMES.flatMap((name) =>
+  ['GET', 'HEAD'].map((method): [unknown] => {
+    const headers = { authorization: 'Bearer abc', 'accept-encoding': 'br', 'if-none-match': '*' };
+    const reply = { kind: 'web stream', chunks: ['a', 'b'], status: 200, type: 'text/plain' };
+    return [makeSound({ names: [name], method, path: '/', form: '', headers, ...reply })];
+  }),
+);
+
 test('the property knows every stock middleware', () => {
   expect(Object.keys(layersFor('.')).sort()).toEqual(NAMES.toSorted());
 });
@@ -201,7 +210,7 @@ test('any stack keeps the contract, the bytes and a synchronous answer', async (
     const mayWait = c.isAsync || readsForm || (isLarge && c.names.includes('compress'));
     if (!mayWait) expect(isSync).toBe(true);
   });
-  await fc.assert(property, { numRuns: fuzzRuns(150) });
+  await fc.assert(property, { numRuns: fuzzRuns(200), examples: UNSENT_STREAMS });
 });
 
 test('any stack releases each body once when something goes wrong', async () => {
