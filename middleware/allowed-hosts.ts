@@ -3,7 +3,7 @@ import type { Selector } from '../lib/compose/selector.ts';
 import type { Middleware } from '../lib/contract/app.ts';
 import { HttpError } from '../lib/http/http-error.ts';
 import { quote } from '../lib/http/quote.ts';
-import { badOption, checkNames, readSelection, toList } from './guarding/options.ts';
+import { badOption, checkNames, readSelection, toList } from './shared/options.ts';
 
 export interface AllowedHostsOptions {
   /** Names or addresses: `example.com`, `*.example.com` for all below it, `localhost:3000`. */

@@ -12,8 +12,8 @@ import {
   realmParameter,
   type Verified,
 } from './guarding/credentials.ts';
-import { badOption, checkNames, checkType, readSelection } from './guarding/options.ts';
 import { isAmongSecrets } from './guarding/secrets.ts';
+import { badOption, checkNames, checkType, readSelection } from './shared/options.ts';
 
 export interface BasicAuthOptions<Result = true, Needs = {}> extends Selection<Needs> {
   /** Passwords by user name. One that is `undefined` compiles, and is refused at start-up. */

@@ -11,8 +11,8 @@ import {
   realmParameter,
   type Verified,
 } from './guarding/credentials.ts';
-import { checkNames, checkType, readSelection, toList } from './guarding/options.ts';
 import { isAmongSecrets } from './guarding/secrets.ts';
+import { checkNames, checkType, readSelection, toList } from './shared/options.ts';
 
 export interface BearerAuthOptions<Result = true, Needs = {}> extends Selection<Needs> {
   /** The token, or several, of which the later ones may be unset. Checked at start-up. */

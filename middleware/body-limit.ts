@@ -6,7 +6,7 @@ import { repeatable } from '../lib/contract/rules.ts';
 import { NO_INPUT } from '../lib/exchange/input.ts';
 import { HttpError } from '../lib/http/http-error.ts';
 import { checkPositive } from '../lib/stores/store.ts';
-import { checkNames, readSelection } from './guarding/options.ts';
+import { checkNames, readSelection } from './shared/options.ts';
 
 export interface BodyLimitOptions extends Selection {
   /** The largest request body, in bytes as sent. Default: 1 MiB. */

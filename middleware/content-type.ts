@@ -2,7 +2,7 @@ import { mapReply, named } from '../lib/compose/app.ts';
 import type { Middleware } from '../lib/contract/app.ts';
 import { forbidsBody, type Reply } from '../lib/contract/reply.ts';
 import { withHeader } from '../lib/http/reply-headers.ts';
-import { checkNames } from './guarding/options.ts';
+import { checkNames } from './shared/options.ts';
 
 export interface ContentTypeOptions {
   /** Default: `text/plain; charset=utf-8`, which no browser runs as a page. */

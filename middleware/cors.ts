@@ -7,7 +7,7 @@ import { HttpError } from '../lib/http/http-error.ts';
 import { quote } from '../lib/http/quote.ts';
 import { addVary } from '../lib/http/vary.ts';
 import { mapAnswer } from '../lib/stores/ask-store.ts';
-import { changeHeaders, mergeHeaders } from './guarding/change-headers.ts';
+import { changeHeaders, mergeHeaders } from './shared/change-headers.ts';
 import {
   checkNames,
   checkType,
@@ -15,7 +15,7 @@ import {
   readSelection,
   readToken,
   toList,
-} from './guarding/options.ts';
+} from './shared/options.ts';
 
 type OriginTest = (origin: string, env: Env) => boolean | Promise<boolean>;
 

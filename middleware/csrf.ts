@@ -9,8 +9,8 @@ import { quote } from '../lib/http/quote.ts';
 import { HttpRequest } from '../lib/http/request.ts';
 import type { Session } from '../lib/http/session.ts';
 import { isTokenOf, makeToken, readSecret } from './guarding/csrf-token.ts';
-import { leadingFields, outgrowsReplay } from './guarding/leading-fields.ts';
-import { checkNames, readOrigin, readSelection, readToken, toList } from './guarding/options.ts';
+import { leadingFields, outgrowsReplay } from './shared/leading-fields.ts';
+import { checkNames, readOrigin, readSelection, readToken, toList } from './shared/options.ts';
 
 export interface CsrfOptions {
   /** Other origins whose pages may send requests, still with a token. Default: none. */

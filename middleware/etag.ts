@@ -6,7 +6,7 @@ import { joinChunks } from '../lib/http/body.ts';
 import { isGetOrHead, weaken } from '../lib/http/conditions.ts';
 import { diskFile, statOf } from '../lib/http/files/disk-file.ts';
 import { withHeader } from '../lib/http/reply-headers.ts';
-import { checkNames } from './guarding/options.ts';
+import { checkNames } from './shared/options.ts';
 
 export interface EtagOptions {
   /** Whether tags are marked `W/`, for when something above changes the bytes. Default: false. */

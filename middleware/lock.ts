@@ -5,7 +5,7 @@ import type { Env, Exchange } from '../lib/contract/env.ts';
 import { isUpgradeBody, type Reply } from '../lib/contract/reply.ts';
 import { HttpError } from '../lib/http/http-error.ts';
 import { checkPositive } from '../lib/stores/store.ts';
-import { checkNames, readSelection } from './guarding/options.ts';
+import { checkNames, readSelection } from './shared/options.ts';
 
 export interface LockOptions extends Selection {
   /** How many requests may wait for their turn; more get a 503. Default: 1,000. */

@@ -5,8 +5,8 @@ import type { Env } from '../lib/contract/env.ts';
 import { fieldKey } from '../lib/exchange/fields.ts';
 import { isHttpError } from '../lib/http/http-error.ts';
 import { HttpRequest } from '../lib/http/request.ts';
-import { leadingFields, outgrowsReplay } from './guarding/leading-fields.ts';
-import { badOption, checkNames, readSelection, readToken, toList } from './guarding/options.ts';
+import { leadingFields, outgrowsReplay } from './shared/leading-fields.ts';
+import { badOption, checkNames, readSelection, readToken, toList } from './shared/options.ts';
 
 export interface MethodOverrideOptions {
   /** The form field or query key that names the method, or `false`. Default: `_method`. */

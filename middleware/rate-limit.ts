@@ -8,9 +8,9 @@ import { askStore, mapAnswer, STORE_TIMEOUT } from '../lib/stores/ask-store.ts';
 import { defaultStore } from '../lib/stores/default-store.ts';
 import { digest } from '../lib/stores/digest.ts';
 import { checkPositive, checkStore, type Store, type StoreCounter } from '../lib/stores/store.ts';
-import { changeHeaders, mergeHeaders } from './guarding/change-headers.ts';
 import { networkOf } from './guarding/network.ts';
-import { badOption, checkNames, checkType, readSelection, readToken } from './guarding/options.ts';
+import { changeHeaders, mergeHeaders } from './shared/change-headers.ts';
+import { badOption, checkNames, checkType, readSelection, readToken } from './shared/options.ts';
 
 type Key = string | number | undefined;
 /** `undefined` where the store failed and the request may pass. */

@@ -9,7 +9,7 @@ import { isHttpError } from '../lib/http/http-error.ts';
 import { encodePath, escapeByte } from '../lib/http/path.ts';
 import { quote } from '../lib/http/quote.ts';
 import { checkPositive } from '../lib/stores/store.ts';
-import { badOption, checkNames } from './guarding/options.ts';
+import { badOption, checkNames } from './shared/options.ts';
 
 export interface RecursiveOptions {
   /** How deep forwards and includes may nest. Default: 10. */

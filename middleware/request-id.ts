@@ -3,8 +3,8 @@ import type { Middleware } from '../lib/contract/app.ts';
 import type { Env } from '../lib/contract/env.ts';
 import { fieldKey } from '../lib/exchange/fields.ts';
 import { notesOf } from '../lib/exchange/notes.ts';
-import { changeHeaders, mergeHeaders } from './guarding/change-headers.ts';
-import { badOption, checkNames, checkType, readToken } from './guarding/options.ts';
+import { changeHeaders, mergeHeaders } from './shared/change-headers.ts';
+import { badOption, checkNames, checkType, readToken } from './shared/options.ts';
 
 export interface RequestIdOptions {
   /** The header that carries the id. Default: `x-request-id`. */

@@ -1,7 +1,7 @@
 import { named } from '../lib/compose/app.ts';
 import type { Middleware } from '../lib/contract/app.ts';
-import { changeHeaders, mergeHeaders } from './guarding/change-headers.ts';
-import { checkNames, readToken } from './guarding/options.ts';
+import { changeHeaders, mergeHeaders } from './shared/change-headers.ts';
+import { checkNames, readToken } from './shared/options.ts';
 
 export interface RuntimeOptions {
   /** The header that carries the time. Default: `x-runtime`. */

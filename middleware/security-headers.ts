@@ -2,8 +2,8 @@ import { named } from '../lib/compose/app.ts';
 import type { Middleware } from '../lib/contract/app.ts';
 import type { Env } from '../lib/contract/env.ts';
 import type { ReplyHeaders } from '../lib/contract/reply.ts';
-import { changeHeaders, mergeHeaders } from './guarding/change-headers.ts';
-import { badOption, checkNames, checkType, readToken, toList } from './guarding/options.ts';
+import { changeHeaders, mergeHeaders } from './shared/change-headers.ts';
+import { badOption, checkNames, checkType, readToken, toList } from './shared/options.ts';
 
 type Value = string | false;
 /** A policy as text, or its directives: `{ 'img-src': ["'self'", 'data:'] }`. */

@@ -5,7 +5,7 @@ import { isFileBody, type Reply } from '../lib/contract/reply.ts';
 import { NOT_FIELD_TEXT } from '../lib/contract/syntax.ts';
 import { fs, statOf, toPath } from '../lib/http/files/disk-file.ts';
 import { originOf } from '../lib/http/files/file-reply.ts';
-import { checkNames } from './guarding/options.ts';
+import { checkNames } from './shared/options.ts';
 
 export interface SendfileOptions {
   /** The folder whose files are handed over: a path or a `file:` URL. Others are sent as usual. */

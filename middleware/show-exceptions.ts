@@ -5,7 +5,7 @@ import type { Reply } from '../lib/contract/reply.ts';
 import { notesOf } from '../lib/exchange/notes.ts';
 import { isAbortOf, logError, logRequestError } from '../lib/http/error-log.ts';
 import { isHttpError } from '../lib/http/http-error.ts';
-import { checkNames, checkType } from './guarding/options.ts';
+import { checkNames, checkType } from './shared/options.ts';
 
 export interface ShowExceptionsOptions {
   /**

@@ -10,7 +10,7 @@ import { reasonPhrase } from '../lib/http/status.ts';
 import { addVary, withVary } from '../lib/http/vary.ts';
 import { pageReply, wantsHtml } from '../lib/pages/page.ts';
 import { statusPage } from '../lib/pages/status-page.ts';
-import { checkNames } from './guarding/options.ts';
+import { checkNames } from './shared/options.ts';
 import { isFault } from './show-exceptions.ts';
 
 /**

@@ -8,7 +8,7 @@ import type { Reply } from '../lib/contract/reply.ts';
 import { releaseBody } from '../lib/http/body.ts';
 import { isGetOrHead } from '../lib/http/conditions.ts';
 import { isHttpError } from '../lib/http/http-error.ts';
-import { checkNames } from './guarding/options.ts';
+import { checkNames } from './shared/options.ts';
 
 export interface StaticFilesOptions extends FilesOptions {
   /** Where the root appears, such as `/assets`. Other paths never touch the disk. Default: `/`. */

@@ -9,7 +9,7 @@ import { isAbortOf, logRequestError } from '../lib/http/error-log.ts';
 import { HttpError, isHttpError } from '../lib/http/http-error.ts';
 import { checkPositive } from '../lib/stores/store.ts';
 import { Deadline } from './guarding/deadline.ts';
-import { checkNames, readSelection } from './guarding/options.ts';
+import { checkNames, readSelection } from './shared/options.ts';
 
 export interface TimeoutOptions extends Selection {
   /** Milliseconds for the app to return its reply. A streamed body may go on. Default: 30,000. */

@@ -6,7 +6,7 @@ import { setAuthority } from '../lib/exchange/env.ts';
 import { fieldKey } from '../lib/exchange/fields.ts';
 import { lazyPackage } from '../lib/http/lazy-package.ts';
 import { plainClaims, readAddress, standardClaims } from './guarding/forwarding.ts';
-import { badOption, checkNames, checkType, readToken, toList } from './guarding/options.ts';
+import { badOption, checkNames, checkType, readToken, toList } from './shared/options.ts';
 
 export interface TrustProxyOptions {
   /**

@@ -1,5 +1,5 @@
 import type { Coding } from '../../lib/http/accept-encoding.ts';
-import { checkNames } from '../guarding/options.ts';
+import { checkNames } from '../shared/options.ts';
 
 export interface CompressOptions {
   /** The codings to offer, best first. Default: `['br', 'gzip']`. */

@@ -1,7 +1,7 @@
 import { named } from '../../lib/compose/app.ts';
 import type { Middleware } from '../../lib/contract/app.ts';
 import { printable } from '../../lib/http/error-log.ts';
-import { badOption, checkNames, checkType } from '../guarding/options.ts';
+import { badOption, checkNames, checkType } from '../shared/options.ts';
 import { type LogEntry, toEntry } from './entry.ts';
 import { combined, dev, type Format, json } from './formats.ts';
 import { type LogStream, standardLog, takesColour } from './standard-log.ts';

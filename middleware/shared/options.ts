@@ -1,0 +1,56 @@
+import { compileSelection, type Selection } from '../../lib/compose/selector.ts';
+import type { Env } from '../../lib/contract/env.ts';
+import { TOKEN } from '../../lib/contract/syntax.ts';
+import { describe } from '../../lib/http/describe.ts';
+
+/** Refuses what is no options object, and a misspelt name, which could leave a guard open. */
+export function checkNames(given: unknown, taker: string, names: readonly string[]): void {
+  // `.use(lock)` hands the factory an app.
+  if (typeof (given as { call?: unknown } | null)?.call === 'function') {
+    throw new TypeError(`${taker} got an app or a function as options (write .use(${taker}))`);
+  }
+  if (typeof given !== 'object' || given === null || Array.isArray(given)) {
+    throw new TypeError(`${taker} takes { ${names.join(', ')} }, but got ${describe(given)}`);
+  }
+  const stray = Object.keys(given).find((name) => !names.includes(name));
+  if (stray === undefined) return;
+  throw new TypeError(`${taker} has no option ${stray} (the options are ${names.join(', ')})`);
+}
+
+/** The error for an option that is not what it must be. Never give it a secret. */
+export function badOption(name: string, wanted: string, got: unknown): TypeError {
+  const shown = /^(?:string|boolean)$/.test(typeof got) ? JSON.stringify(got) : describe(got);
+  return new TypeError(`${name} must be ${wanted}, but is ${shown}`);
+}
+
+export function checkType(value: unknown, type: 'boolean' | 'function', name: string): void {
+  if (typeof value !== type) throw badOption(name, `a ${type}`, value);
+}
+
+export function toList<T>(given: T | readonly T[]): readonly T[] {
+  return Array.isArray(given) ? given : [given as T];
+}
+
+/** A header name or a method. */
+export function readToken(given: unknown, name: string): string {
+  if (typeof given === 'string' && TOKEN.test(given)) return given;
+  throw badOption(name, 'one name, without spaces or commas', given);
+}
+
+/** An origin as browsers send it, so that it can be compared as text. */
+export function readOrigin(given: unknown, name: string): string {
+  const isOrigin = typeof given === 'string' && /^[a-z][\w+.-]*:\/\/[^/?#@*\s]+\/?$/i.test(given);
+  if (!isOrigin || !URL.canParse(given)) {
+    throw badOption(name, `an origin such as 'https://example.com'`, given);
+  }
+  const { protocol, host } = new URL(given);
+  return `${protocol}//${host}`;
+}
+
+/** The test for the `only` and `except` among a middleware's options. */
+export function readSelection<Needs>(
+  { only, except }: Selection<Needs>,
+  taker: string,
+): (env: Env & Needs) => boolean {
+  return compileSelection({ only, except }, taker);
+}
