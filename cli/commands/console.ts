@@ -5,6 +5,7 @@ import { type Command, CommandError } from '../command.ts';
 import { evaluate } from '../config/evaluate.ts';
 import { findConfig } from '../config/find.ts';
 import { checkServerConfig } from '../config/server.ts';
+import { startLifecycles } from '../desk/lifecycles.ts';
 import { defaultToDevelopment, finish } from '../desk/one-off.ts';
 import { manifest, packageRoot } from '../manifest.ts';
 import { serve } from './serve.ts';
@@ -19,6 +20,7 @@ export const consoleCommand: Command<{}> = {
     const own = await namesFrom(await evaluate(path)).catch(({ message }) => {
       throw new CommandError(`${path}: ${message}`);
     });
+    await startLifecycles();
     const { runRepl } = await import('../desk/repl.ts');
     const entry = new URL(manifest().exports['.'] ?? '', packageRoot);
     const names = { ...(await import(entry.href)), ...own };

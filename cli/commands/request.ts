@@ -4,6 +4,7 @@ import type { MockStream } from '../../lib/testing/mock/response.ts';
 import { type Command, UsageError } from '../command.ts';
 import { loadConfig } from '../config/load.ts';
 import * as curl from '../desk/curl.ts';
+import { startLifecycles } from '../desk/lifecycles.ts';
 import { claimOutput, defaultToDevelopment, finish, type Output, write } from '../desk/one-off.ts';
 import { repeated } from '../desk/repeated.ts';
 import { serve } from './serve.ts';
@@ -69,6 +70,7 @@ export const request: Command<RequestFlags> = {
     const output = claimOutput();
     const options = await toOptions(flags);
     const { app, server } = await loadConfig(operands.at(-2));
+    await startLifecycles();
     const { limits, underscoreHeaders } = server;
     const errors = process.stderr;
     // Without lint, so that the reply is the one that a server would send.

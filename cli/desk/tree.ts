@@ -6,7 +6,8 @@ import type { Surveyor } from './surveyor.ts';
 export function treeOf(surveyor: Surveyor, given: object, above: readonly object[] = []): string[] {
   const { name, parts = [], app } = surveyor.outlineOf(given);
   if (above.includes(app)) return [`${name} (as above)`];
-  const verbs = Math.max(0, ...parts.map(({ verb }) => verb.length));
+  // A long list of methods sticks out, so as not to push every other line aside.
+  const verbs = Math.max(0, ...parts.map(({ verb }) => verb.length).filter((n) => n <= 8));
   const leading = parts.filter((part) => part.app !== undefined);
   const subjects = Math.max(0, ...leading.map(({ subject = '' }) => subject.length));
   const linesOf = ({ verb, subject = '', app: inner, note }: Part) => {

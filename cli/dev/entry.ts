@@ -5,6 +5,7 @@ import type { Adapter } from '../../lib/contract/adapter.ts';
 import type { App } from '../../lib/contract/app.ts';
 import { adapters } from '../adapters.ts';
 import { type Config, loadConfig } from '../config/load.ts';
+import { startLifecycles } from '../desk/lifecycles.ts';
 import type { Job } from '../workers/messages.ts';
 import { runWorker } from '../workers/worker.ts';
 import { ask } from './ask.ts';
@@ -26,6 +27,8 @@ async function load(job: Job): Promise<Config> {
   let config: Config;
   try {
     config = await loadConfig(job.config).finally(reportJson);
+    // Here, so that a failure becomes a page.
+    await startLifecycles();
   } catch (error) {
     return standIn(error, job);
   }

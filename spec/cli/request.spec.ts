@@ -81,6 +81,22 @@ test.each([
   expect(result).toEqual({ status, stdout, stderr: expect.stringContaining(stderr) });
 });
 
+test("runs a composite's initializer before the request, and its shutdown hook after", async () => {
+  const folder = project({
+    'package.json': '{ "name": "site" }',
+    'callenv.config.mjs': `
+      import { composite } from 'callenv/plugins';
+      export default composite({
+        root: import.meta.url,
+        initialize: () => console.log('up'),
+        shutdown: () => console.log('down'),
+        app: () => () => [200, {}, 'hello'],
+      });`,
+  });
+  const result = await start(folder, ['request', '/']).ended;
+  expect(result).toEqual({ status: 0, stdout: 'hello', stderr: 'up\ndown\n' });
+});
+
 test('takes a config before the path', async () => {
   const { ended } = start(project({ 'other.mjs': HELLO }), ['request', 'other.mjs', '/']);
   expect(await ended).toEqual({ status: 0, stdout: 'hello', stderr: '' });
