@@ -1,6 +1,6 @@
 const WIDTH = 760;
 const LEFT = 210;
-const RIGHT = WIDTH - 70;
+const RIGHT = WIDTH - 84;
 const TOP = 78;
 const ROW = 40;
 
@@ -30,7 +30,10 @@ export function drawChart(goals) {
   const height = bottom + 34;
   const title = 'Throughput of callenv on one core, as a multiple of the faster peer';
 
-  const grid = Array.from({ length: end + 1 }, (_, ratio) => [
+  const ticks = Array.from({ length: end + 1 }, (_, ratio) => ratio).filter(
+    (ratio) => ratio === 1 || ratio % Math.ceil(end / 10) === 0,
+  );
+  const grid = ticks.map((ratio) => [
     bar(x(ratio), TOP, 1, bottom - TOP, ratio === 1 ? 'soft' : 'grid'),
     text(x(ratio), bottom + 18, `${ratio}×`, 'class="soft" text-anchor="middle"'),
   ]);
