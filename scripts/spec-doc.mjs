@@ -1,6 +1,6 @@
 // Writes docs/spec.md from the rules that lint enforces. With --check it fails if the page is stale.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
-import { rules } from '../dist/lib/contract/rules.js';
+import { rules } from '../build/lib/contract/rules.js';
 
 const SECTIONS = {
   env: [

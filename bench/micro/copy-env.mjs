@@ -1,6 +1,6 @@
 // A mount's copy of env against a spread, when inner layers add keys. Run after `npm run build`.
-import { shiftPath } from '../../dist/lib/compose/mount-table.js';
-import { createEnv } from '../../dist/lib/exchange/env.js';
+import { shiftPath } from '../../build/lib/compose/mount-table.js';
+import { createEnv } from '../../build/lib/exchange/env.js';
 
 const peer = {
   scheme: 'http',

@@ -1,8 +1,8 @@
 // What each guard adds to a request, in one process, and the ways to merge headers.
 // Run `npm run build && node bench/micro/guards.mjs`.
-import { json } from '../../dist/index.js';
-import { createEnv } from '../../dist/lib/exchange/env.js';
-import * as middleware from '../../dist/middleware/index.js';
+import { json } from '../../build/index.js';
+import { createEnv } from '../../build/lib/exchange/env.js';
+import * as middleware from '../../build/middleware/index.js';
 
 const CALLS = 20_000;
 const stock = { ...middleware };

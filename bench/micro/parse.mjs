@@ -2,8 +2,8 @@
 // Run `npm run build && node bench/micro/parse.mjs`. It fails if time grows much faster than size.
 import assert from 'node:assert/strict';
 import { createRequire } from 'node:module';
-import { HttpRequest, parseQuery } from '../../dist/index.js';
-import { Input } from '../../dist/lib/exchange/input.js';
+import { HttpRequest, parseQuery } from '../../build/index.js';
+import { Input } from '../../build/lib/exchange/input.js';
 import { installPeers } from '../harness/setup.mjs';
 
 installPeers();

@@ -2,7 +2,7 @@
 // Run `npm run build && node bench/micro/router.mjs`. It fails if time grows where it must not.
 import assert from 'node:assert/strict';
 import { createRequire } from 'node:module';
-import { RouteTable } from '../../dist/lib/apps/router/route-table.js';
+import { RouteTable } from '../../build/lib/apps/router/route-table.js';
 import { installPeers } from '../harness/setup.mjs';
 
 installPeers();

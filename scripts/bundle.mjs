@@ -1,0 +1,82 @@
+// Joins the modules in build/ into a few files in dist/. Node pays for each file that it loads, and
+// CGI pays that on every request (bench/micro/cgi-start.mjs).
+import { readFileSync } from 'node:fs';
+import { dirname, isAbsolute, posix, resolve, sep } from 'node:path';
+import { rolldown } from 'rolldown';
+import { transformSync } from 'rolldown/utils';
+
+const BUILD = resolve('build');
+const STATIC_IMPORT = /^(?:import|export)\b(?:.* from)? ['"](\.\.?\/.+\.js)['"];$/gm;
+/** Modules that are started by their path, and so must stay where they are. */
+const PROGRAMS = ['cli/bin', 'cli/workers/entry', 'cli/dev/entry', 'lib/plugins/resolve-hook'];
+
+/** The modules that load with `file`. Lazy imports are left out, and so stay lazy. */
+function loadedWith(file, seen = new Set()) {
+  if (seen.has(file)) return seen;
+  seen.add(file);
+  for (const [, to] of readFileSync(file, 'utf8').matchAll(STATIC_IMPORT)) {
+    loadedWith(resolve(dirname(file), to), seen);
+  }
+  return seen;
+}
+
+/** One file for all that `entry` loads from `folder`. Earlier groups take their modules first. */
+function group([name, entry, folder], index, all) {
+  const files = loadedWith(resolve(BUILD, entry));
+  const test = (id) => files.has(id) && id.startsWith(resolve(BUILD, folder));
+  return { name, test, priority: all.length - index };
+}
+
+const groups = [
+  // adapters/cgi itself is in none, because importing it claims a CGI process's standard output.
+  ['core', 'adapters/cgi/index.js', 'lib'],
+  ['apps', 'index.js', 'lib'],
+  ['gateway', 'adapters/cgi/index.js', 'adapters/shared'],
+].map(group);
+
+/** Each module keeps the `import.meta.url` of its own place, wherever its code ends up. */
+const ownPlace = {
+  name: 'own-place',
+  transform(code, id) {
+    if (!code.includes('import.meta.url')) return null;
+    const place = id.slice(BUILD.length + 1).replaceAll(sep, '/');
+    const define = { 'import.meta.url': 'ownPlace' };
+    return `const ownPlace = OWN_PLACE("${place}");\n${transformSync(id, code, { define }).code}`;
+  },
+  renderChunk(code, { fileName }) {
+    return code.replace(/OWN_PLACE\("(.+?)"\)/g, (_, place) => {
+      const path = posix.relative(posix.dirname(fileName), place);
+      return `new URL("./${path}", import.meta.url).href`;
+    });
+  },
+};
+
+/** One character beyond ASCII makes Node decode and scan the whole file the slow way. */
+const asciiOnly = {
+  name: 'ascii-only',
+  generateBundle(_, files) {
+    const escaped = (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
+    for (const file of Object.values(files))
+      file.code = file.code.replace(/[\x80-\uffff]/g, escaped);
+  },
+};
+
+const { exports } = JSON.parse(readFileSync('package.json', 'utf8'));
+const libraries = Object.values(exports).flatMap(
+  (file) => /^\.\/dist\/(.+)\.js$/.exec(file)?.[1] ?? [],
+);
+const bundle = await rolldown({
+  input: Object.fromEntries([...libraries, ...PROGRAMS].map((name) => [name, `build/${name}.js`])),
+  platform: 'node',
+  external: (id) => !id.startsWith('.') && !id.startsWith('build/') && !isAbsolute(id),
+  preserveEntrySignatures: 'allow-extension',
+  plugins: [ownPlace, asciiOnly],
+});
+await bundle.write({
+  dir: 'dist',
+  comments: false,
+  minifyInternalExports: false,
+  keepNames: true,
+  chunkFileNames: 'lib/chunks/[name].js',
+  codeSplitting: { groups },
+});
