@@ -1,4 +1,5 @@
 import { isPromise } from '../compose/app.ts';
+import { outlined } from '../compose/probe.ts';
 import type { Adapter, ServeOptions, Server } from '../contract/adapter.ts';
 import type { App } from '../contract/app.ts';
 import type { Env } from '../contract/env.ts';
@@ -75,7 +76,7 @@ function dispatcher(Class: ResourceClass<{}>): App {
     throw new TypeError(`${Class.name} needs a method named get, post, put, patch or delete`);
   }
   const allow = VERBS.filter((verb) => verbs.has(verb) || verb === 'OPTIONS').join(', ');
-  return {
+  const app: App = {
     call(env) {
       const method = verbs.get(env.REQUEST_METHOD);
       if (method === undefined) {
@@ -88,6 +89,7 @@ function dispatcher(Class: ResourceClass<{}>): App {
       return Promise.resolve(result).then((settled) => finish(resource, method, settled));
     },
   };
+  return outlined(app, () => ({ name: `${Class.name} (${allow})` }));
 }
 
 function finish(resource: Resource, method: Verb, result: unknown): Reply {

@@ -42,6 +42,38 @@ test('prints stacks, maps and cascades as a tree, and ends despite a timer', asy
   expect({ status, stderr }).toEqual({ status: 0, stderr: 'loading\n' });
 });
 
+test('prints the routes of routers, Applications, controllers and resources', async () => {
+  const { stdout } = await routes(`
+    import { Application, Controller, files, Resource, Router, stack, text } from 'callenv';
+    import { etag } from 'callenv/middleware';
+    class Posts extends Controller { static actions = ['index', 'show']; index() {} show() {} }
+    class Notes extends Resource { get() {} put() {} }
+    class Blog extends Application {}
+    const showUser = () => text('');
+    const api = new Router()
+      .get('/users/:id', { name: 'user', use: etag() }, showUser)
+      .mount('/v2', new Router().resources('/posts', Posts, { only: ['show'] }))
+      .all('/notes', Notes.app());
+    const site = new Application({ prefix: '/app', controllers: { blog: new Blog({ controllers: { Posts } }) } });
+    site.addRoute('GET POST /about', () => text(''));
+    export default stack().map('/api', api).map('/f', files({ root: '.' })).run(site);`);
+  expect(stdout).toBe(`stack
+├─ map /api → Router
+│  ├─ GET   /users/:id → stack (user)
+│  │  ├─ use etag
+│  │  └─ run showUser
+│  ├─ mount /v2        → Router
+│  │  └─ GET /posts/:id → Posts#show (posts.show)
+│  └─ ALL   /notes     → Notes (GET, HEAD, PUT, OPTIONS)
+├─ map /f   → files in .
+└─ run Application below /app
+   ├─ GET,POST /about → the app at callenv.config.ts:13
+   └─ mount    /blog  → Blog
+      ├─ GET /posts     → Posts#index
+      └─ GET /posts/:id → Posts#show
+`);
+});
+
 test('says why a config does not load', async () => {
   const { status, stdout, stderr } = await routes("throw new Error('No database');");
   expect(stderr).toMatch(/Cannot load .*No database/s);

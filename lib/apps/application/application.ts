@@ -1,5 +1,6 @@
 import { attempt } from '../../compose/app.ts';
 import { toEndpoint } from '../../compose/endpoint.ts';
+import { outlined } from '../../compose/probe.ts';
 import type { App, AppLike } from '../../contract/app.ts';
 import type { Env } from '../../contract/env.ts';
 import type { Reply } from '../../contract/reply.ts';
@@ -11,7 +12,8 @@ import { toSlug } from '../controller/lineage.ts';
 import { type PathArgs, pathBelow, siteKey, siteOf } from '../controller/site.ts';
 import { prefixLength } from '../router/mounting.ts';
 import type { PathParams } from '../router/path-params.ts';
-import { checkOptions } from '../router/route-arguments.ts';
+import { checkOptions, labelOf } from '../router/route-arguments.ts';
+import { routePart } from '../router/route-part.ts';
 import type { Defaults } from '../router/route-table.ts';
 import type { RenderOptions } from '../views/render.ts';
 import {
@@ -62,6 +64,10 @@ export class Application<Needs = {}, Adds = {}> implements App<Needs> {
     this.#map = new SiteMap(prefix);
     this.#format = format;
     this.addViews(views).addHelpers(helpers).addControllers(controllers);
+    outlined(this, () => ({
+      name: labelOf(this) + (this.#map.prefix && ` below ${this.#map.prefix}`),
+      parts: this.#map.routes.all.map((route) => routePart(route, 'depth' in route.target)),
+    }));
   }
 
   /** Adds a tree of controllers, as the option `controllers` does. */

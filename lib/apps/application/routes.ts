@@ -42,6 +42,11 @@ export class Routes {
   readonly #derived = new RouteTable<Target>();
   readonly #byController = new Map<object, Route<Target>[]>();
 
+  /** In the order they are tried. */
+  get all(): Route<Target>[] {
+    return [...this.#written.routes, ...this.#derived.routes];
+  }
+
   /** The routes to a controller's actions, in the order they are tried. */
   to(controller: object): readonly Route<Target>[] | undefined {
     return this.#byController.get(controller);

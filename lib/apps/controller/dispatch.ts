@@ -1,4 +1,5 @@
 import { isPromise, mapReply } from '../../compose/app.ts';
+import { outlined } from '../../compose/probe.ts';
 import type { App } from '../../contract/app.ts';
 import type { Env } from '../../contract/env.ts';
 import {
@@ -58,7 +59,7 @@ interface Plan {
 export function actionApp(Class: Dispatchable, action: string): App {
   const plan = planFor(Class, action);
   const readsBody = !Class.rawBody.includes(action);
-  return {
+  const app: App = {
     call(env) {
       const request = new HttpRequest(env);
       if (readsBody && hasBody(env) && (request.isForm || request.isJson)) {
@@ -69,6 +70,7 @@ export function actionApp(Class: Dispatchable, action: string): App {
       return runFrom(0, plan, new Class({ request, action, params: undefined }));
     },
   };
+  return outlined(app, () => ({ name: `${Class.name}#${action}` }));
 }
 
 function hasBody(env: Env): boolean {

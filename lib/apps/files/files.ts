@@ -1,4 +1,5 @@
 import { mapReply } from '../../compose/app.ts';
+import { outlined } from '../../compose/probe.ts';
 import type { App } from '../../contract/app.ts';
 import type { Env } from '../../contract/env.ts';
 import type { Reply } from '../../contract/reply.ts';
@@ -20,13 +21,14 @@ const ALLOW = { allow: 'GET, HEAD, OPTIONS' };
 export function files(options: FilesOptions): App {
   checkOptions(options, FILES_OPTIONS, 'files()');
   const site = new Site(resolveOptions('files()', options), 'files()');
-  return {
+  const app: App = {
     call(env) {
       const answer = site.answer(env);
       if (isGetOrHead(env)) return answer ?? ((wantsPage(env) && site.fallback(env)) || notFound());
       return answer ? mapReply(answer, (reply) => refuseMethod(env, reply)) : notFound();
     },
   };
+  return outlined(app, () => ({ name: `files in ${options.root}` }));
 }
 
 /** A missing script or image must stay a 404, or the browser would be handed HTML for it. */

@@ -1,3 +1,4 @@
+import { outlined } from '../../compose/probe.ts';
 import type { App } from '../../contract/app.ts';
 import type { Env } from '../../contract/env.ts';
 import type { Reply } from '../../contract/reply.ts';
@@ -16,6 +17,7 @@ import type { Values } from './pattern/fill.ts';
 import { Pattern } from './pattern/pattern.ts';
 import type { Provided, Routable } from './routable.ts';
 import { labelOf, readArguments, wrap } from './route-arguments.ts';
+import { routePart } from './route-part.ts';
 import type { RouteSpec } from './route-table.ts';
 import type {
   Added,
@@ -68,6 +70,14 @@ export class Router<Needs = {}> implements App<Needs> {
    */
   readonly mount: AddRoute<Needs, this, [], 'use' | 'defaults'> = (...given: unknown[]) =>
     this.#mount(given[0] as string, given.slice(1));
+
+  constructor() {
+    const { routes } = this.#dispatcher.table;
+    outlined(this, () => ({
+      name: labelOf(this),
+      parts: routes.map((route) => routePart(route, route.target.mount !== undefined)),
+    }));
+  }
 
   /**
    * Routes those of `index`, `new`, `create`, `show`, `edit`, `update` and `destroy` that a

@@ -2,9 +2,11 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { resolveOptions } from '../../apps/files/options.ts';
 import { Site } from '../../apps/files/site.ts';
+import { named } from '../../compose/app.ts';
 import { assemble, type Layer, type Wrapper } from '../../compose/assemble.ts';
 import { toEndpoint } from '../../compose/endpoint.ts';
 import { MountTable, parsePrefix, shiftPath } from '../../compose/mount-table.ts';
+import { outlined } from '../../compose/probe.ts';
 import type { App, AppLike } from '../../contract/app.ts';
 import { isGetOrHead } from '../../http/conditions.ts';
 import { notFound } from '../../http/replies.ts';
@@ -31,13 +33,24 @@ export async function assembleParts(parts: readonly Part[], running: Running): P
         })),
       ];
       const endpoint = toEndpoint((app === undefined ? notFound : own) as AppLike, 'app');
-      apps.set(part, lodge(assemble(layers, endpoint), part, parts, context));
+      const inner = assemble(layers, endpoint);
+      const outline = {
+        name: `package ${part.plugin.ownName}`,
+        parts: [{ verb: 'run', app: inner }],
+      };
+      apps.set(
+        part,
+        outlined(lodge(inner, part, parts, context), () => outline),
+      );
     } catch (cause) {
       throw failure(part, 'make its app', cause);
     }
   }
   const host = apps.get(parts.at(-1) as Part) as App;
-  return { call: (env) => host.call({ ...env, [hostKey]: env.SCRIPT_NAME } as HostedEnv) };
+  const whole: App = {
+    call: (env) => host.call({ ...env, [hostKey]: env.SCRIPT_NAME } as HostedEnv),
+  };
+  return outlined(whole, () => host);
 }
 
 /** Serves each `public` folder at `/vendor/NAME`, and the host's at the root as well. */
@@ -52,7 +65,7 @@ function publicFiles(parts: readonly Part[]): Wrapper['middleware'] {
   for (const part of parts) {
     serve(vendorPrefix(part.plugin.ownName), ownFoldersOf('public', part, parts));
   }
-  return (app) => ({
+  return named('publicFiles', (app) => ({
     call(env) {
       const match =
         isGetOrHead(env) && env.HTTP_UPGRADE?.toLowerCase() !== 'websocket' && table.match(env);
@@ -63,5 +76,5 @@ function publicFiles(parts: readonly Part[]): Wrapper['middleware'] {
       }
       return app.call(env);
     },
-  });
+  }));
 }
