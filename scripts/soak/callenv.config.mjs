@@ -22,7 +22,8 @@ async function* ticks() {
 }
 
 async function vitals() {
-  for (let pass = 0; pass < 3; pass++) await turn().then(globalThis.gc);
+  // Given any argument, even `undefined`, `gc` collects only the young generation.
+  for (let pass = 0; pass < 3; pass++) await turn().then(() => globalThis.gc());
   const { heapUsed, external, rss } = process.memoryUsage();
   return json({ heap: heapUsed + external, rss, descriptors: readdirSync('/dev/fd').length });
 }
