@@ -16,7 +16,7 @@ const MIB = 1024 ** 2;
  * What may stay above the baseline. The heap gains compiled code, and this much would be a leak of
  * 4 bytes a request. The allocator keeps freed pages, so the resident size shows only a gross leak.
  */
-const SLACK = { heap: 4 * MIB, rss: 96 * MIB, descriptors: 0, files: 0 };
+const SLACK = { heap: 4 * MIB, rss: 64 * MIB, descriptors: 0, files: 0 };
 
 const defaults = {
   requests: '1000000',
@@ -54,6 +54,8 @@ const [, port] = /:(\d+) /.exec(await once(server.stdout, 'data'));
 const clients = clientsFor(Number(port));
 
 await repeat(Math.max(1000, Math.ceil(requests / 50)), clients.mixed);
+// session() remembers its last 10,000 cookies, and filling that is no leak.
+await repeat(Math.min(10_000, requests), clients.visit);
 const baseline = await atRest();
 report('baseline, after a warm-up', baseline);
 
@@ -69,7 +71,10 @@ if (held.some((socket) => socket.destroyed) || crowded.descriptors < stalled) {
   fail('the stalled connections did not stay open');
 }
 for (const socket of held) socket.destroy();
-await expectBaseline('after the stalled connections closed');
+await expectBaseline('after the stalled connections closed', {
+  ...SLACK,
+  rss: SLACK.rss + stalled * 16 * 1024,
+});
 
 console.log(`Soak passed in ${Math.round(process.uptime())} s`);
 process.exit(0);
@@ -97,11 +102,11 @@ async function atRest() {
   }
 }
 
-async function expectBaseline(when) {
+async function expectBaseline(when, slack = SLACK) {
   clients.hangUp();
   for (const deadline = Date.now() + settle * 1000; ; await delay(200)) {
     const now = await measure();
-    const over = Object.keys(SLACK).filter((name) => now[name] > baseline[name] + SLACK[name]);
+    const over = Object.keys(slack).filter((name) => now[name] > baseline[name] + slack[name]);
     if (over.length > 0 && Date.now() < deadline) continue;
     report(when, now);
     if (over.length > 0) fail(`${over.join(', ')} stayed above the baseline`);

@@ -68,12 +68,13 @@ export function clientsFor(port) {
   const form = { body: FORM, headers: { 'content-type': FORM_TYPE, 'x-progress-id': 'soak' } };
   const posted = { body: '{"a":1}', headers: { 'content-type': 'application/json' } };
   const hello = asks('/hello', '200 hello');
+  const visit = asks('/visit', '200 welcome');
   /** Each with its share of a thousand. */
   const kinds = [
     [400, hello],
     [200, async (id) => check('/users', await fetchText(`/users/${id}`), `200 {"id":"${id}"}`)],
     [100, asks('/json', '200 {"a":1}', posted)],
-    [50, asks('/visit', '200 welcome')],
+    [50, visit],
     [50, asks('/stream', '200 0\n1\n2\n')],
     [30, asks('/missing', '404')],
     [20, asks('/file', '200 // What')],
@@ -99,6 +100,7 @@ export function clientsFor(port) {
 
   return {
     hello,
+    visit,
     // A step that shares no factor with 1,000 deals the whole deck, shuffled.
     mixed: (serial) => deck[(serial * 379) % deck.length](serial + Math.floor(serial / 1000)),
     /** A connection that is silent, or stops within its head or within its upload. */
