@@ -1,8 +1,76 @@
-export * from './lib/apps/controller/index.ts';
-export * from './lib/apps/files/index.ts';
-export * from './lib/apps/gateways/index.ts';
-export * from './lib/apps/router/index.ts';
-export * from './lib/compose/index.ts';
-export type * from './lib/contract/index.ts';
-export * from './lib/http/index.ts';
-export * from './lib/http/uploads/index.ts';
+export { Application } from './lib/apps/application/application.ts';
+export type { ApplicationMatch, ApplicationOptions } from './lib/apps/application/options.ts';
+export type { ControllerTree } from './lib/apps/application/tree.ts';
+export { Controller, type ControllerClass } from './lib/apps/controller/controller.ts';
+export type { ControllerContext } from './lib/apps/controller/dispatch.ts';
+export type { FilterOptions } from './lib/apps/controller/filters.ts';
+export { files } from './lib/apps/files/files.ts';
+export type { FilesOptions } from './lib/apps/files/options.ts';
+export { type CgiProgramOptions, cgiProgram } from './lib/apps/gateways/cgi-program.ts';
+export { type Cgi, cgiWrapper } from './lib/apps/gateways/cgi-wrapper.ts';
+export { type FastcgiProxyOptions, fastcgiProxy } from './lib/apps/gateways/fastcgi-proxy.ts';
+export { type FromFetchOptions, fromFetch } from './lib/apps/gateways/from-fetch.ts';
+export type { CgiCookie, CgiHeaderOptions } from './lib/apps/gateways/wrapper-head.ts';
+export { Resource } from './lib/apps/resource.ts';
+export type { ControllersOptions, ResourcesOptions } from './lib/apps/router/conventions.ts';
+export type { PathParams } from './lib/apps/router/path-params.ts';
+export type { Routable } from './lib/apps/router/routable.ts';
+export type { RouteInfo, RouteOptions } from './lib/apps/router/route-types.ts';
+export { Router } from './lib/apps/router/router.ts';
+export type { RenderOptions } from './lib/apps/views/render.ts';
+export type { Helpers, ViewOptions, ViewSource } from './lib/apps/views/settings.ts';
+export { mapReply } from './lib/compose/app.ts';
+export { cascade } from './lib/compose/cascade.ts';
+export { type Stack, stack } from './lib/compose/stack.ts';
+export { type MountOptions, type RegisterOptions, UrlMap } from './lib/compose/url-map.ts';
+export type {
+  Adapter,
+  AdapterOptions,
+  ServeOptions,
+  Server,
+  ServerStats,
+  StopOptions,
+} from './lib/contract/adapter.ts';
+export type { App, AppLike, Handler, Middleware } from './lib/contract/app.ts';
+export type { Env, ErrorLog, Exchange, Outcome } from './lib/contract/env.ts';
+export type { Limits } from './lib/contract/limits.ts';
+export type {
+  Body,
+  BufferedBody,
+  ByteRange,
+  Chunk,
+  FileBody,
+  Reply,
+  ReplyHeaders,
+  StreamedBody,
+  UpgradeBody,
+} from './lib/contract/reply.ts';
+export { isBuffered } from './lib/contract/reply.ts';
+export { mapBody, releaseBody, upgradeBody } from './lib/http/body.ts';
+export { type BuildQueryOptions, buildQuery } from './lib/http/build-query.ts';
+export { type CookieOptions, type Cookies, withCookie, withoutCookie } from './lib/http/cookies.ts';
+export { fileBody } from './lib/http/file-body.ts';
+export { sendFile } from './lib/http/files/send-file.ts';
+export { escapeHtml, type SafeHtml, safeHtml } from './lib/http/html.ts';
+export { HttpError, type HttpErrorOptions } from './lib/http/http-error.ts';
+export type { Param, Params } from './lib/http/params.ts';
+export { escape, unescape } from './lib/http/percent.ts';
+export { type ParseQueryOptions, parseQuery } from './lib/http/query.ts';
+export { html, json, redirect, text } from './lib/http/replies.ts';
+export { appendHeader, withHeader } from './lib/http/reply-headers.ts';
+export type { Form } from './lib/http/request/multipart.ts';
+export { HttpRequest, type HttpRequestOptions } from './lib/http/request.ts';
+export { HttpResponse, type SendFileOptions } from './lib/http/response.ts';
+export type { AnySession, Session, TypedSession } from './lib/http/session.ts';
+export type { SseSource } from './lib/http/sse/event-body.ts';
+export {
+  type SseEvent,
+  type SseOptions,
+  type SseStream,
+  sse,
+} from './lib/http/sse.ts';
+export { UploadedFile } from './lib/http/uploaded-file.ts';
+export type { FieldPart, FilePart, Part } from './lib/http/uploads/parts.ts';
+export type { MoveOptions } from './lib/http/uploads/uploaded-file.ts';
+export { type InvalidField, type Schema, ValidationError } from './lib/http/validation.ts';
+export { type WebSocketOptions, websocket } from './lib/http/websocket.ts';

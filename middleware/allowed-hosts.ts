@@ -1,15 +1,14 @@
 import { named } from '../lib/compose/app.ts';
-import type { Selector } from '../lib/compose/selector.ts';
+import type { Selection } from '../lib/compose/selector.ts';
 import type { Middleware } from '../lib/contract/app.ts';
 import { HttpError } from '../lib/http/http-error.ts';
+import { checkFactory } from '../lib/http/options.ts';
 import { quote } from '../lib/http/quote.ts';
-import { badOption, checkNames, readSelection, toList } from './shared/options.ts';
+import { badOption, readSelection, toList } from './shared/options.ts';
 
-export interface AllowedHostsOptions {
+export interface AllowedHostsOptions extends Selection {
   /** Names or addresses: `example.com`, `*.example.com` for all below it, `localhost:3000`. */
   hosts: string | readonly string[];
-  /** Requests that may name any host, such as a load balancer's health check. Default: none. */
-  except?: Selector;
 }
 
 const ENTRY = /^(\*\.)?(\[[\da-f:.]+\]|[^\s*/:?#@[\]\\.][^\s*/:?#@[\]\\]*)(?::(\d{1,5}))?$/i;
@@ -22,7 +21,7 @@ const LABELS = /^(?:[\w-]+\.)+$/;
  * @example allowedHosts({ hosts: ['example.com', '*.example.com'], except: '/health' })
  */
 export function allowedHosts(options: AllowedHostsOptions): Middleware {
-  checkNames(options, 'allowedHosts()', ['hosts', 'except']);
+  checkFactory(options, ['hosts', 'only', 'except'], 'allowedHosts()');
   const tests = toList(options.hosts).map(compileHost);
   if (tests.length === 0) throw new TypeError('allowedHosts() needs at least one name in hosts');
   const applies = readSelection(options, 'allowedHosts()');

@@ -4,6 +4,7 @@ import type { Middleware } from '../lib/contract/app.ts';
 import type { Env } from '../lib/contract/env.ts';
 import { describe } from '../lib/http/describe.ts';
 import { HttpError } from '../lib/http/http-error.ts';
+import { checkFactory } from '../lib/http/options.ts';
 import { mapAnswer } from '../lib/stores/ask-store.ts';
 import {
   checkSecret,
@@ -13,7 +14,7 @@ import {
   type Verified,
 } from './guarding/credentials.ts';
 import { isAmongSecrets } from './guarding/secrets.ts';
-import { badOption, checkNames, checkType, readSelection } from './shared/options.ts';
+import { badOption, checkType, readSelection } from './shared/options.ts';
 
 export interface BasicAuthOptions<Result = true, Needs = {}> extends Selection<Needs> {
   /** Passwords by user name. One that is `undefined` compiles, and is refused at start-up. */
@@ -38,7 +39,7 @@ export function basicAuth<Result = true, Needs = {}>(
   options: BasicAuthOptions<Result, Needs>,
 ): Middleware<Partial<NoInfer<Added<Result>>>, Needs>;
 export function basicAuth(options: BasicAuthOptions<unknown> = {}): Middleware {
-  checkNames(options, 'basicAuth()', ['users', 'verify', 'realm', 'only', 'except']);
+  checkFactory(options, ['users', 'verify', 'realm', 'only', 'except'], 'basicAuth()');
   const { users, realm = 'Restricted' } = options;
   if ((users === undefined) === (options.verify === undefined)) {
     throw new TypeError('basicAuth() needs either users: { name: password } or verify');

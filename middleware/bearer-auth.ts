@@ -3,6 +3,7 @@ import type { Selection } from '../lib/compose/selector.ts';
 import type { Middleware } from '../lib/contract/app.ts';
 import type { Env } from '../lib/contract/env.ts';
 import { HttpError } from '../lib/http/http-error.ts';
+import { checkFactory } from '../lib/http/options.ts';
 import { mapAnswer } from '../lib/stores/ask-store.ts';
 import {
   checkSecret,
@@ -12,7 +13,7 @@ import {
   type Verified,
 } from './guarding/credentials.ts';
 import { isAmongSecrets } from './guarding/secrets.ts';
-import { checkNames, checkType, readSelection, toList } from './shared/options.ts';
+import { checkType, readSelection, toList } from './shared/options.ts';
 
 export interface BearerAuthOptions<Result = true, Needs = {}> extends Selection<Needs> {
   /** The token, or several, of which the later ones may be unset. Checked at start-up. */
@@ -38,7 +39,7 @@ export function bearerAuth<Result = true, Needs = {}>(
   options: BearerAuthOptions<Result, Needs>,
 ): Middleware<{ auth?: NoInfer<Verified<Result>> }, Needs>;
 export function bearerAuth(options: BearerAuthOptions<unknown> = {}): Middleware {
-  checkNames(options, 'bearerAuth()', ['token', 'verify', 'realm', 'only', 'except']);
+  checkFactory(options, ['token', 'verify', 'realm', 'only', 'except'], 'bearerAuth()');
   if ('token' in options === (options.verify !== undefined)) {
     throw new TypeError('bearerAuth() needs either token or verify');
   }

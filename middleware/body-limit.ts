@@ -5,8 +5,9 @@ import type { Env } from '../lib/contract/env.ts';
 import { repeatable } from '../lib/contract/rules.ts';
 import { NO_INPUT } from '../lib/exchange/input.ts';
 import { HttpError } from '../lib/http/http-error.ts';
+import { checkFactory } from '../lib/http/options.ts';
 import { checkPositive } from '../lib/stores/store.ts';
-import { checkNames, readSelection } from './shared/options.ts';
+import { readSelection } from './shared/options.ts';
 
 export interface BodyLimitOptions extends Selection {
   /** The largest request body, in bytes as sent. Default: 1 MiB. */
@@ -19,7 +20,7 @@ export interface BodyLimitOptions extends Selection {
  * @example bodyLimit({ maxBytes: 64 * 1024, except: '/uploads' })
  */
 export function bodyLimit(options: BodyLimitOptions = {}): Middleware {
-  checkNames(options, 'bodyLimit()', ['maxBytes', 'only', 'except']);
+  checkFactory(options, ['maxBytes', 'only', 'except'], 'bodyLimit()');
   const { maxBytes = 1024 * 1024 } = options;
   if (maxBytes !== 0) checkPositive(maxBytes, 'maxBytes of bodyLimit()');
   const applies = readSelection(options, 'bodyLimit()');

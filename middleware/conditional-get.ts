@@ -2,6 +2,7 @@ import { mapReply, named } from '../lib/compose/app.ts';
 import type { Middleware } from '../lib/contract/app.ts';
 import { releaseBody } from '../lib/http/body.ts';
 import { answerConditions, hasConditions, isGetOrHead } from '../lib/http/conditions.ts';
+import { checkFactory } from '../lib/http/options.ts';
 
 /**
  * Answers GET and HEAD with 304 or 412 where the reply's `etag` or `last-modified` calls for it
@@ -9,7 +10,9 @@ import { answerConditions, hasConditions, isGetOrHead } from '../lib/http/condit
  *
  * @example stack().use(conditionalGet()).use(etag()).run(app)
  */
-export function conditionalGet(): Middleware {
+export function conditionalGet(): Middleware;
+export function conditionalGet(options: unknown = {}): Middleware {
+  checkFactory(options, [], 'conditionalGet()');
   return named('conditionalGet', (app) => ({
     call(env) {
       if (!hasConditions(env) || !isGetOrHead(env)) return app.call(env);

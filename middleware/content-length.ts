@@ -1,5 +1,6 @@
 import { mapReply, named } from '../lib/compose/app.ts';
 import type { Middleware } from '../lib/contract/app.ts';
+import { checkFactory } from '../lib/http/options.ts';
 import { withLength } from '../lib/http/reply-length.ts';
 
 /**
@@ -8,6 +9,8 @@ import { withLength } from '../lib/http/reply-length.ts';
  *
  * @example stack().use(quota).use(contentLength()).run(app)
  */
-export function contentLength(): Middleware {
+export function contentLength(): Middleware;
+export function contentLength(options: unknown = {}): Middleware {
+  checkFactory(options, [], 'contentLength()');
   return named('contentLength', (app) => ({ call: (env) => mapReply(app.call(env), withLength) }));
 }

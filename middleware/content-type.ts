@@ -1,8 +1,8 @@
 import { mapReply, named } from '../lib/compose/app.ts';
 import type { Middleware } from '../lib/contract/app.ts';
 import { forbidsBody, type Reply } from '../lib/contract/reply.ts';
+import { checkFactory } from '../lib/http/options.ts';
 import { withHeader } from '../lib/http/reply-headers.ts';
-import { checkNames } from './shared/options.ts';
 
 export interface ContentTypeOptions {
   /** Default: `text/plain; charset=utf-8`, which no browser runs as a page. */
@@ -15,7 +15,7 @@ export interface ContentTypeOptions {
  * @example contentType({ type: 'text/html; charset=utf-8' })
  */
 export function contentType(options: ContentTypeOptions = {}): Middleware {
-  checkNames(options, 'contentType()', ['type']);
+  checkFactory(options, ['type'], 'contentType()');
   const { type = 'text/plain; charset=utf-8' } = options;
   if (typeof type !== 'string' || !/^[\w.+-]+\/[\w.+-]+(?: *;[ -~]*)?$/.test(type)) {
     const got = JSON.stringify(type);

@@ -4,18 +4,12 @@ import type { Middleware } from '../lib/contract/app.ts';
 import type { Env } from '../lib/contract/env.ts';
 import type { Reply, ReplyHeaders } from '../lib/contract/reply.ts';
 import { HttpError } from '../lib/http/http-error.ts';
+import { checkFactory } from '../lib/http/options.ts';
 import { quote } from '../lib/http/quote.ts';
 import { addVary } from '../lib/http/vary.ts';
 import { mapAnswer } from '../lib/stores/ask-store.ts';
 import { changeHeaders, mergeHeaders } from './shared/change-headers.ts';
-import {
-  checkNames,
-  checkType,
-  readOrigin,
-  readSelection,
-  readToken,
-  toList,
-} from './shared/options.ts';
+import { checkType, readOrigin, readSelection, readToken, toList } from './shared/options.ts';
 
 type OriginTest = (origin: string, env: Env) => boolean | Promise<boolean>;
 
@@ -96,7 +90,7 @@ export function cors(options: CorsOptions): Middleware {
 
 function readOptions(options: CorsOptions | undefined) {
   const names = ['origin', 'credentials', 'methods', 'allowHeaders', 'exposeHeaders', 'maxAge'];
-  checkNames(options ?? {}, 'cors()', [...names, 'only', 'except']);
+  checkFactory(options ?? {}, [...names, 'only', 'except'], 'cors()');
   if (options?.origin === undefined) {
     throw new TypeError(`cors() needs an origin: 'https://app.example.com', or '*' for any site`);
   }

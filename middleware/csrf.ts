@@ -1,26 +1,25 @@
 import { named, requireKey } from '../lib/compose/app.ts';
-import type { Selector } from '../lib/compose/selector.ts';
+import type { Selection } from '../lib/compose/selector.ts';
 import type { Middleware } from '../lib/contract/app.ts';
 import type { Env } from '../lib/contract/env.ts';
 import { fieldKey } from '../lib/exchange/fields.ts';
 import { type SafeHtml, safeHtml } from '../lib/http/html.ts';
 import { HttpError } from '../lib/http/http-error.ts';
+import { checkFactory } from '../lib/http/options.ts';
 import { quote } from '../lib/http/quote.ts';
 import { HttpRequest } from '../lib/http/request.ts';
 import type { Session } from '../lib/http/session.ts';
 import { isTokenOf, makeToken, readSecret } from './guarding/csrf-token.ts';
 import { leadingFields, outgrowsReplay } from './shared/leading-fields.ts';
-import { checkNames, readOrigin, readSelection, readToken, toList } from './shared/options.ts';
+import { readOrigin, readSelection, readToken, toList } from './shared/options.ts';
 
-export interface CsrfOptions {
+export interface CsrfOptions extends Selection {
   /** Other origins whose pages may send requests, still with a token. Default: none. */
   origins?: string | readonly string[];
   /** The form field that carries the token. Default: `_csrf`. */
   field?: string;
   /** The header that carries the token. Default: `x-csrf-token`. */
   header?: string;
-  /** Requests that are not checked, such as webhooks. Default: none. */
-  except?: Selector;
 }
 
 /** What `csrf()` adds to env. */
@@ -38,7 +37,7 @@ export interface Csrf {
  * @example stack().use(session({ secret })).use(csrf({ except: '/webhooks/*' }))
  */
 export function csrf(options: CsrfOptions = {}): Middleware<Csrf, { session: Session }> {
-  checkNames(options, 'csrf()', ['origins', 'field', 'header', 'except']);
+  checkFactory(options, ['origins', 'field', 'header', 'only', 'except'], 'csrf()');
   const { origins = [], field = '_csrf', header = 'x-csrf-token' } = options;
   const trusted = new Set(toList(origins).map((one) => readOrigin(one, 'origins of csrf()')));
   const headerKey = fieldKey(readToken(header, 'header of csrf()'));

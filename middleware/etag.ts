@@ -5,8 +5,8 @@ import { listsToken } from '../lib/exchange/fields.ts';
 import { joinChunks } from '../lib/http/body.ts';
 import { isGetOrHead, weaken } from '../lib/http/conditions.ts';
 import { diskFile, statOf } from '../lib/http/files/disk-file.ts';
+import { checkFactory } from '../lib/http/options.ts';
 import { withHeader } from '../lib/http/reply-headers.ts';
-import { checkNames } from './shared/options.ts';
 
 export interface EtagOptions {
   /** Whether tags are marked `W/`, for when something above changes the bytes. Default: false. */
@@ -20,7 +20,7 @@ export interface EtagOptions {
  * @example stack().use(conditionalGet()).use(etag()).run(app)
  */
 export function etag(options: EtagOptions = {}): Middleware {
-  checkNames(options, 'etag()', ['weak']);
+  checkFactory(options, ['weak'], 'etag()');
   const { weak = false } = options;
   if (typeof weak !== 'boolean') throw new TypeError('weak of etag() must be true or false');
 

@@ -2,6 +2,7 @@ import { mapReply, named } from '../lib/compose/app.ts';
 import type { Middleware } from '../lib/contract/app.ts';
 import { isFileBody, isStreamed, isUpgradeBody, type Reply } from '../lib/contract/reply.ts';
 import { releaseBody } from '../lib/http/body.ts';
+import { checkFactory } from '../lib/http/options.ts';
 import { withLength } from '../lib/http/reply-length.ts';
 
 /**
@@ -10,7 +11,9 @@ import { withLength } from '../lib/http/reply-length.ts';
  *
  * @example stack().use(head()).run(app)
  */
-export function head(): Middleware {
+export function head(): Middleware;
+export function head(options: unknown = {}): Middleware {
+  checkFactory(options, [], 'head()');
   return named('head', (app) => ({
     call: (env) => (env.REQUEST_METHOD === 'HEAD' ? mapReply(app.call(env), strip) : app.call(env)),
   }));

@@ -4,8 +4,9 @@ import type { App, Middleware } from '../lib/contract/app.ts';
 import type { Env, Exchange } from '../lib/contract/env.ts';
 import { isUpgradeBody, type Reply } from '../lib/contract/reply.ts';
 import { HttpError } from '../lib/http/http-error.ts';
+import { checkFactory } from '../lib/http/options.ts';
 import { checkPositive } from '../lib/stores/store.ts';
-import { checkNames, readSelection } from './shared/options.ts';
+import { readSelection } from './shared/options.ts';
 
 export interface LockOptions extends Selection {
   /** How many requests may wait for their turn; more get a 503. Default: 1,000. */
@@ -18,7 +19,7 @@ export interface LockOptions extends Selection {
  * @example stack().use(lock({ except: '/events' })).run(appThatKeepsState)
  */
 export function lock(options: LockOptions = {}): Middleware {
-  checkNames(options, 'lock()', ['maxWaiting', 'only', 'except']);
+  checkFactory(options, ['maxWaiting', 'only', 'except'], 'lock()');
   const { maxWaiting = 1000 } = options;
   if (maxWaiting !== 0) checkPositive(maxWaiting, 'maxWaiting of lock()');
   const applies = readSelection(options, 'lock()');

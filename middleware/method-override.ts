@@ -1,22 +1,21 @@
 import { named } from '../lib/compose/app.ts';
-import type { Selector } from '../lib/compose/selector.ts';
+import type { Selection } from '../lib/compose/selector.ts';
 import type { Middleware } from '../lib/contract/app.ts';
 import type { Env } from '../lib/contract/env.ts';
 import { fieldKey } from '../lib/exchange/fields.ts';
 import { isHttpError } from '../lib/http/http-error.ts';
+import { checkFactory } from '../lib/http/options.ts';
 import { HttpRequest } from '../lib/http/request.ts';
 import { leadingFields, outgrowsReplay } from './shared/leading-fields.ts';
-import { badOption, checkNames, readSelection, readToken, toList } from './shared/options.ts';
+import { badOption, readSelection, readToken, toList } from './shared/options.ts';
 
-export interface MethodOverrideOptions {
+export interface MethodOverrideOptions extends Selection {
   /** The form field or query key that names the method, or `false`. Default: `_method`. */
   field?: string | false;
   /** The header that names the method, or `false`. Default: `x-http-method-override`. */
   header?: string | false;
   /** What a POST may become. Default: PUT, PATCH and DELETE. */
   methods?: readonly string[];
-  /** Requests to leave alone, with their bodies unread. Default: none. */
-  except?: Selector;
 }
 
 type Added = { originalMethod?: string };
@@ -27,7 +26,7 @@ type Added = { originalMethod?: string };
  * @example stack().use(methodOverride()).run(router) // <input name="_method" value="DELETE">
  */
 export function methodOverride(options: MethodOverrideOptions = {}): Middleware<Added> {
-  checkNames(options, 'methodOverride()', ['field', 'header', 'methods', 'except']);
+  checkFactory(options, ['field', 'header', 'methods', 'only', 'except'], 'methodOverride()');
   const { field = '_method', header = 'x-http-method-override' } = options;
   const allowed = new Set(toList(options.methods ?? ['PUT', 'PATCH', 'DELETE']).map(readMethod));
   const headerKey = header !== false && fieldKey(readToken(header, 'header of methodOverride()'));

@@ -4,13 +4,14 @@ import type { App, Middleware } from '../lib/contract/app.ts';
 import type { Env } from '../lib/contract/env.ts';
 import { logRequestError } from '../lib/http/error-log.ts';
 import { HttpError } from '../lib/http/http-error.ts';
+import { checkFactory } from '../lib/http/options.ts';
 import { askStore, mapAnswer, STORE_TIMEOUT } from '../lib/stores/ask-store.ts';
 import { defaultStore } from '../lib/stores/default-store.ts';
 import { digest } from '../lib/stores/digest.ts';
 import { checkPositive, checkStore, type Store, type StoreCounter } from '../lib/stores/store.ts';
 import { networkOf } from './guarding/network.ts';
 import { changeHeaders, mergeHeaders } from './shared/change-headers.ts';
-import { badOption, checkNames, checkType, readSelection, readToken } from './shared/options.ts';
+import { badOption, checkType, readSelection, readToken } from './shared/options.ts';
 
 type Key = string | number | undefined;
 /** `undefined` where the store failed and the request may pass. */
@@ -108,10 +109,14 @@ function hide(key: unknown): string {
 }
 
 function readOptions<Needs>(options: RateLimitOptions<Needs>) {
-  checkNames(options, 'rateLimit()', [
-    ...['limit', 'window', 'key', 'store', 'name', 'ipv6Prefix'],
-    ...['headers', 'failOpen', 'storeTimeout', 'only', 'except'],
-  ]);
+  checkFactory(
+    options,
+    [
+      ...['limit', 'window', 'key', 'store', 'name', 'ipv6Prefix'],
+      ...['headers', 'failOpen', 'storeTimeout', 'only', 'except'],
+    ],
+    'rateLimit()',
+  );
   const { limit = 100, window = 60_000, ipv6Prefix = 64, storeTimeout = STORE_TIMEOUT } = options;
   const { key, store = defaultStore('rateLimit'), headers = true, failOpen = false } = options;
   for (const [name, value] of Object.entries({ limit, window, ipv6Prefix, storeTimeout })) {

@@ -6,10 +6,11 @@ import { isUpgradeBody, type Reply, type ReplyHeaders } from '../lib/contract/re
 import { NO_INPUT } from '../lib/exchange/input.ts';
 import { openBody, toBytes } from '../lib/http/body.ts';
 import { isHttpError } from '../lib/http/http-error.ts';
+import { checkFactory } from '../lib/http/options.ts';
 import { encodePath, escapeByte } from '../lib/http/path.ts';
 import { quote } from '../lib/http/quote.ts';
 import { checkPositive } from '../lib/stores/store.ts';
-import { badOption, checkNames } from './shared/options.ts';
+import { badOption } from './shared/options.ts';
 
 export interface RecursiveOptions {
   /** How deep forwards and includes may nest. Default: 10. */
@@ -34,7 +35,7 @@ const NOT_INCLUDED =
  * @example stack().use(recursive()).map('/old', (env) => env.forward('/new')).run(site)
  */
 export function recursive(options: RecursiveOptions = {}): Middleware<Recursive> {
-  checkNames(options, 'recursive()', ['maxDepth']);
+  checkFactory(options, ['maxDepth'], 'recursive()');
   const { maxDepth = 10 } = options;
   checkPositive(maxDepth, 'maxDepth of recursive()');
 

@@ -3,8 +3,9 @@ import type { Middleware } from '../lib/contract/app.ts';
 import type { Env } from '../lib/contract/env.ts';
 import { fieldKey } from '../lib/exchange/fields.ts';
 import { notesOf } from '../lib/exchange/notes.ts';
+import { checkFactory } from '../lib/http/options.ts';
 import { changeHeaders, mergeHeaders } from './shared/change-headers.ts';
-import { badOption, checkNames, checkType, readToken } from './shared/options.ts';
+import { badOption, checkType, readToken } from './shared/options.ts';
 
 export interface RequestIdOptions {
   /** The header that carries the id. Default: `x-request-id`. */
@@ -24,7 +25,7 @@ const HARMLESS = /^\w[\w.:=+/@-]{0,199}$/;
  * @example stack().use(logger()).use(requestId()).run((env) => text(env.requestId))
  */
 export function requestId(options: RequestIdOptions = {}): Middleware<{ requestId: string }> {
-  checkNames(options, 'requestId()', ['header', 'trustIncoming', 'generate']);
+  checkFactory(options, ['header', 'trustIncoming', 'generate'], 'requestId()');
   const { header: given = 'x-request-id', trustIncoming = false, generate } = options;
   const header = readToken(given, 'header of requestId()').toLowerCase();
   checkType(trustIncoming, 'boolean', 'trustIncoming of requestId()');

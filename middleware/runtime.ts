@@ -1,7 +1,8 @@
 import { named } from '../lib/compose/app.ts';
 import type { Middleware } from '../lib/contract/app.ts';
+import { checkFactory } from '../lib/http/options.ts';
 import { changeHeaders, mergeHeaders } from './shared/change-headers.ts';
-import { checkNames, readToken } from './shared/options.ts';
+import { readToken } from './shared/options.ts';
 
 export interface RuntimeOptions {
   /** The header that carries the time. Default: `x-runtime`. */
@@ -14,7 +15,7 @@ export interface RuntimeOptions {
  * @example stack().use(runtime()).run(app) // x-runtime: 0.001250
  */
 export function runtime(options: RuntimeOptions = {}): Middleware {
-  checkNames(options, 'runtime()', ['header']);
+  checkFactory(options, ['header'], 'runtime()');
   const header = readToken(options.header ?? 'x-runtime', 'header of runtime()').toLowerCase();
   return named('runtime', (app) => ({
     call(env) {

@@ -2,8 +2,9 @@ import { named } from '../lib/compose/app.ts';
 import type { Middleware } from '../lib/contract/app.ts';
 import type { Env } from '../lib/contract/env.ts';
 import type { ReplyHeaders } from '../lib/contract/reply.ts';
+import { checkFactory } from '../lib/http/options.ts';
 import { changeHeaders, mergeHeaders } from './shared/change-headers.ts';
-import { badOption, checkNames, checkType, readToken, toList } from './shared/options.ts';
+import { badOption, checkType, readToken, toList } from './shared/options.ts';
 
 type Value = string | false;
 /** A policy as text, or its directives: `{ 'img-src': ["'self'", 'data:'] }`. */
@@ -62,7 +63,7 @@ export function securityHeaders(
 ): Middleware<{ cspNonce: string }>;
 export function securityHeaders(options?: SecurityHeadersOptions): Middleware;
 export function securityHeaders(options: SecurityHeadersOptions = {}): Middleware {
-  checkNames(options, 'securityHeaders()', [...NAMES, 'nonce']);
+  checkFactory(options, [...NAMES, 'nonce'], 'securityHeaders()');
   const { nonce = false } = options;
   checkType(nonce, 'boolean', 'nonce of securityHeaders()');
   const all = NAMES.flatMap((name) => readHeader(name, options[name] ?? DEFAULTS[name]));

@@ -5,7 +5,7 @@ import { isFileBody, type Reply } from '../lib/contract/reply.ts';
 import { NOT_FIELD_TEXT } from '../lib/contract/syntax.ts';
 import { fs, statOf, toPath } from '../lib/http/files/disk-file.ts';
 import { originOf } from '../lib/http/files/file-reply.ts';
-import { checkNames } from './shared/options.ts';
+import { checkFactory } from '../lib/http/options.ts';
 
 export interface SendfileOptions {
   /** The folder whose files are handed over: a path or a `file:` URL. Others are sent as usual. */
@@ -23,7 +23,7 @@ export interface SendfileOptions {
  * @example sendfile({ root: '/srv/downloads', location: '/protected/' })
  */
 export function sendfile(options: SendfileOptions): Middleware {
-  checkNames(options, 'sendfile()', ['root', 'server', 'location']);
+  checkFactory(options, ['root', 'server', 'location'], 'sendfile()');
   const root = toPath(options.root);
   if (root === undefined || !statOf(root)?.isDirectory()) {
     throw new TypeError(`root of sendfile() must be a folder, but is ${String(options.root)}`);

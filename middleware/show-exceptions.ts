@@ -5,7 +5,8 @@ import type { Reply } from '../lib/contract/reply.ts';
 import { notesOf } from '../lib/exchange/notes.ts';
 import { isAbortOf, logError, logRequestError } from '../lib/http/error-log.ts';
 import { isHttpError } from '../lib/http/http-error.ts';
-import { checkNames, checkType } from './shared/options.ts';
+import { checkFactory } from '../lib/http/options.ts';
+import { checkType } from './shared/options.ts';
 
 export interface ShowExceptionsOptions {
   /**
@@ -25,7 +26,7 @@ const FROM_A_PROXY = /^HTTP_(?:FORWARDED$|X_FORWARDED_|VIA$|.*_IP$)/;
  * @example stack().use(showExceptions()).run(app)
  */
 export function showExceptions(options: ShowExceptionsOptions = {}): Middleware {
-  checkNames(options, 'showExceptions()', ['allow']);
+  checkFactory(options, ['allow'], 'showExceptions()');
   const { allow = isDeveloper } = options;
   if (typeof allow !== 'boolean') checkType(allow, 'function', 'allow of showExceptions()');
   // Only `true` will do: the promise of an async test must not let everyone in.

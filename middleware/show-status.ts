@@ -6,11 +6,11 @@ import { notesOf, readNotes } from '../lib/exchange/notes.ts';
 import { joinChunks } from '../lib/http/body.ts';
 import { carryHeaders } from '../lib/http/error-headers.ts';
 import { errorReply } from '../lib/http/error-log.ts';
+import { checkFactory } from '../lib/http/options.ts';
 import { reasonPhrase } from '../lib/http/status.ts';
 import { addVary, withVary } from '../lib/http/vary.ts';
 import { pageReply, wantsHtml } from '../lib/pages/page.ts';
 import { statusPage } from '../lib/pages/status-page.ts';
-import { checkNames } from './shared/options.ts';
 import { isFault } from './show-exceptions.ts';
 
 /**
@@ -21,7 +21,7 @@ import { isFault } from './show-exceptions.ts';
  */
 export function showStatus(): Middleware;
 export function showStatus(options: unknown = {}): Middleware {
-  checkNames(options, 'showStatus()', []);
+  checkFactory(options, [], 'showStatus()');
   return named('showStatus', (app) => ({
     call: (env) =>
       mapReply(attempt(app, env, recover), (reply) => {

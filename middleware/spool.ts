@@ -2,8 +2,8 @@ import { named } from '../lib/compose/app.ts';
 import type { Middleware } from '../lib/contract/app.ts';
 import { repeatable } from '../lib/contract/rules.ts';
 import { NO_INPUT } from '../lib/exchange/input.ts';
+import { checkFactory } from '../lib/http/options.ts';
 import { SPOOL_MEMORY_BYTES, Spool } from '../lib/http/uploads/spool.ts';
-import { checkNames } from './guarding/options.ts';
 
 export interface SpoolOptions {
   /** The largest body that stays in memory; a larger one goes to a temp file. Default: 112 KiB. */
@@ -16,7 +16,7 @@ export interface SpoolOptions {
  * @example stack().use(spool()).use(checkSignature).run(app)
  */
 export function spool(options: SpoolOptions = {}): Middleware {
-  checkNames(options, 'spool()', ['memoryBytes']);
+  checkFactory(options, ['memoryBytes'], 'spool()');
   const { memoryBytes = SPOOL_MEMORY_BYTES } = options;
   if (!Number.isSafeInteger(memoryBytes) || memoryBytes < 0) {
     const got = String(memoryBytes);

@@ -8,7 +8,7 @@ import type { Reply } from '../lib/contract/reply.ts';
 import { releaseBody } from '../lib/http/body.ts';
 import { isGetOrHead } from '../lib/http/conditions.ts';
 import { isHttpError } from '../lib/http/http-error.ts';
-import { checkNames } from './shared/options.ts';
+import { checkFactory } from '../lib/http/options.ts';
 
 export interface StaticFilesOptions extends FilesOptions {
   /** Where the root appears, such as `/assets`. Other paths never touch the disk. Default: `/`. */
@@ -21,7 +21,7 @@ export interface StaticFilesOptions extends FilesOptions {
  * @example stack().use(staticFiles({ root: 'public' })).run(app)
  */
 export function staticFiles(options: StaticFilesOptions): Middleware {
-  checkNames(options, 'staticFiles()', [...FILES_OPTIONS, 'prefix']);
+  checkFactory(options, [...FILES_OPTIONS, 'prefix'], 'staticFiles()');
   const settings = resolveOptions('staticFiles()', options);
   const mounts = new MountTable<Site>();
   mounts.set(parsePrefix(options.prefix ?? '/'), new Site(settings, 'staticFiles()'));

@@ -7,9 +7,10 @@ import { afterLimit } from '../lib/exchange/timer.ts';
 import { releaseBody } from '../lib/http/body.ts';
 import { isAbortOf, logRequestError } from '../lib/http/error-log.ts';
 import { HttpError, isHttpError } from '../lib/http/http-error.ts';
+import { checkFactory } from '../lib/http/options.ts';
 import { checkPositive } from '../lib/stores/store.ts';
 import { Deadline } from './guarding/deadline.ts';
-import { checkNames, readSelection } from './shared/options.ts';
+import { readSelection } from './shared/options.ts';
 
 export interface TimeoutOptions extends Selection {
   /** Milliseconds for the app to return its reply. A streamed body may go on. Default: 30,000. */
@@ -22,7 +23,7 @@ export interface TimeoutOptions extends Selection {
  * @example timeout({ ms: 5000, except: '/uploads' })
  */
 export function timeout(options: TimeoutOptions = {}): Middleware {
-  checkNames(options, 'timeout()', ['ms', 'only', 'except']);
+  checkFactory(options, ['ms', 'only', 'except'], 'timeout()');
   const { ms = 30_000 } = options;
   checkPositive(ms, 'ms of timeout()');
   const applies = readSelection(options, 'timeout()');

@@ -5,8 +5,9 @@ import type { Env } from '../lib/contract/env.ts';
 import { setAuthority } from '../lib/exchange/env.ts';
 import { fieldKey } from '../lib/exchange/fields.ts';
 import { lazyPackage } from '../lib/http/lazy-package.ts';
+import { checkFactory } from '../lib/http/options.ts';
 import { plainClaims, readAddress, standardClaims } from './guarding/forwarding.ts';
-import { badOption, checkNames, checkType, readToken, toList } from './shared/options.ts';
+import { badOption, checkType, readToken, toList } from './shared/options.ts';
 
 export interface TrustProxyOptions {
   /**
@@ -33,7 +34,7 @@ const ranges = lazyPackage<typeof proxyAddr>('proxy-addr');
  * @example stack().use(trustProxy({ proxies: ['loopback', '10.0.0.0/8'] }))
  */
 export function trustProxy(options: TrustProxyOptions = {}): Middleware {
-  checkNames(options, 'trustProxy()', ['proxies', 'header', 'proto', 'host', 'port']);
+  checkFactory(options, ['proxies', 'header', 'proto', 'host', 'port'], 'trustProxy()');
   const { proxies = [], header = 'x-forwarded-for' } = options;
   const { proto = true, host = false, port = false } = options;
   for (const [name, value] of Object.entries({ proto, host, port })) {

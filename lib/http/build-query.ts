@@ -1,4 +1,5 @@
 import { describe } from './describe.ts';
+import { checkOptions } from './options.ts';
 import { escape as encode } from './percent.ts';
 import { checkSeparators } from './query.ts';
 
@@ -20,7 +21,9 @@ const STYLES = [undefined, 'repeat', 'brackets', 'indices'];
  *
  * @example buildQuery({ q: 'a b', tag: ['x', 'y'] }) // 'q=a+b&tag=x&tag=y'
  */
-export function buildQuery(params: object, { separator, arrays }: BuildQueryOptions = {}): string {
+export function buildQuery(params: object, options: BuildQueryOptions = {}): string {
+  checkOptions(options, ['separator', 'arrays'], 'buildQuery()');
+  const { separator, arrays } = options;
   if (!isRecord(params)) {
     throw new TypeError(`buildQuery() takes a plain object, but got ${describe(params)}`);
   }

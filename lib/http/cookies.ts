@@ -2,6 +2,7 @@ import type { Reply } from '../contract/reply.ts';
 import { tryDecode } from './charset.ts';
 import { describe } from './describe.ts';
 import { lazyPackage } from './lazy-package.ts';
+import { checkOptions } from './options.ts';
 import { percentDecode } from './percent.ts';
 import { appendHeader } from './reply-headers.ts';
 
@@ -56,12 +57,7 @@ export function serializeCookie(name: string, value: string, options: CookieOpti
     const got = `${describe(name)} and ${describe(value)}`;
     throw new TypeError(`A cookie's name and value must be strings, but are ${got}`);
   }
-  const unknown = Object.keys(options).find((option) => !OPTIONS.includes(option));
-  if (unknown !== undefined) {
-    throw new TypeError(
-      `Unknown cookie option "${unknown}" (the options are ${OPTIONS.join(', ')})`,
-    );
-  }
+  checkOptions(options, OPTIONS, 'A cookie');
   const path = options.path ?? '/';
   const need = unmetNeed(name, path, options);
   if (need) throw new TypeError(`Browsers would drop the cookie "${name}": ${need}`);

@@ -10,7 +10,9 @@ const fs = () => process.getBuiltinModule('node:fs/promises');
  * A file, or a range of it, as a body. The adapter sets the length. The path is trusted: use
  * `files()` to serve paths that come from a request.
  */
-export function fileBody(path: string, range?: ByteRange): FileBody {
+export function fileBody(file: string | URL, range?: ByteRange): FileBody {
+  const path =
+    file instanceof URL ? process.getBuiltinModule('node:url').fileURLToPath(file) : file;
   if (typeof path !== 'string' || path === '') {
     throw new TypeError(`fileBody() takes a path, but got ${describe(path)}`);
   }

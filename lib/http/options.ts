@@ -1,10 +1,22 @@
 import { describe } from './describe.ts';
 
-/** Refuses what is no object of options, or has a key that would be ignored. `taker` names the caller. */
-export function checkOptions(options: unknown, keys: readonly string[], taker: string): void {
-  const kind = describe(options);
-  const stray = kind === 'an object' && Object.keys(options as {}).find((k) => !keys.includes(k));
+/**
+ * Refuses what is no object of options, and a misspelt name, which would be ignored and could leave
+ * a guard open. `taker` names the caller, as in `files()`.
+ */
+export function checkOptions(options: unknown, names: readonly string[], taker: string): void {
+  const isObject = Object.prototype.toString.call(options) === '[object Object]';
+  const stray = isObject && Object.keys(options as object).find((name) => !names.includes(name));
   if (stray === undefined) return;
-  const got = stray === false ? kind : `the key ${stray}`;
-  throw new TypeError(`${taker} takes the options { ${keys.join(', ')} }, but got ${got}`);
+  const wanted = names.length === 0 ? 'no options' : `the options { ${names.join(', ')} }`;
+  const got = stray === false ? describe(options) : `the key ${stray}`;
+  throw new TypeError(`${taker} takes ${wanted}, but got ${got}`);
+}
+
+/** The same for a middleware's factory, which `.use(lock)` hands an app. */
+export function checkFactory(options: unknown, names: readonly string[], taker: string): void {
+  if (typeof (options as { call?: unknown } | null)?.call === 'function') {
+    throw new TypeError(`${taker} got an app or a function as options (write .use(${taker}))`);
+  }
+  checkOptions(options, names, taker);
 }

@@ -1,6 +1,7 @@
 import { defaultLimits, resolveLimits } from '../contract/limits.ts';
 import { describe } from './describe.ts';
 import { HttpError } from './http-error.ts';
+import { checkOptions } from './options.ts';
 import { type ParamLimits, type Params, ParamsBuilder } from './params.ts';
 import { decodeBytes, percentDecode } from './percent.ts';
 import { quote } from './quote.ts';
@@ -24,6 +25,7 @@ export function parseQuery(query: string, options?: ParseQueryOptions): Params {
   }
   const pairs = query.charCodeAt(0) === 0x3f ? query.slice(1) : query;
   if (options === undefined) return parsePairs(pairs, '&', defaultLimits);
+  checkOptions(options, ['separators', 'limits'], 'parseQuery()');
   return parsePairs(pairs, checkSeparators(options.separators), resolveLimits(options.limits));
 }
 

@@ -5,6 +5,7 @@ import { isJsonType } from './content-type.ts';
 import type { Cookies } from './cookies.ts';
 import { describe } from './describe.ts';
 import { HttpError } from './http-error.ts';
+import { checkOptions } from './options.ts';
 import type { Params } from './params.ts';
 import { checkSeparators } from './query.ts';
 import { quote } from './quote.ts';
@@ -38,12 +39,7 @@ export class HttpRequest<Context extends Env = Env> extends RequestHead<Context>
 
   constructor(env: Context, options?: HttpRequestOptions) {
     super(env);
-    for (const name in options) {
-      if (name === 'limits' || name === 'separators') continue;
-      throw new TypeError(
-        `Unknown HttpRequest option "${name}" (the options are limits, separators)`,
-      );
-    }
+    if (options !== undefined) checkOptions(options, ['limits', 'separators'], 'new HttpRequest()');
     this.#limits = resolveLimits(options?.limits, env.exchange.limits ?? defaultLimits);
     this.#separators = options === undefined ? '&' : checkSeparators(options.separators);
   }

@@ -9,9 +9,8 @@ export class LintError extends Error {
   /** The layer at fault, if `lint()` was told its name. */
   readonly layer: string | undefined;
 
-  constructor(rule: RuleName, found: string, layer?: string) {
-    const { must, fix } = rules[rule];
-    super(`${layer ? `${layer} broke ` : ''}${rule}: ${found}.\nRule: ${must}\nFix: ${fix}`);
+  constructor(message: string, rule: string, layer?: string) {
+    super(message);
     this.rule = rule;
     this.layer = layer;
   }
@@ -25,7 +24,11 @@ export class LintError extends Error {
 export type Blame = (rule: RuleName, found: string) => LintError;
 
 export function blame(layer: string | undefined): Blame {
-  return (rule, found) => new LintError(rule, found, layer);
+  return (rule, found) => {
+    const { must, fix } = rules[rule];
+    const breach = `${layer ? `${layer} broke ` : ''}${rule}: ${found}`;
+    return new LintError(`${breach}.\nRule: ${must}\nFix: ${fix}`, rule, layer);
+  };
 }
 
 const watchers = new WeakMap<Exchange, (error: LintError) => void>();

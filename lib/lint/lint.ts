@@ -5,6 +5,7 @@ import type { Env } from '../contract/env.ts';
 import { isFileBody, isStreamed, type Reply } from '../contract/reply.ts';
 import { describe } from '../http/describe.ts';
 import { isHttpError } from '../http/http-error.ts';
+import { checkFactory } from '../http/options.ts';
 import { checkEnv } from './check-env.ts';
 import { checkWholeReply } from './check-reply.ts';
 import { CheckedBody, type Sides } from './checked-body.ts';
@@ -18,6 +19,8 @@ export interface LintOptions {
   caller?: string;
 }
 
+const NAMES = ['name', 'caller'] as const;
+
 /**
  * Checks the contract (docs/spec.md) in both directions, and throws a `LintError` for a breach.
  * What shows only afterwards, such as a body that was never released, goes to `env.errors`.
@@ -25,7 +28,8 @@ export interface LintOptions {
  * @example stack().use(lint({ name: 'mine' })).use(mine).use(lint({ caller: 'mine' })).run(app)
  */
 export function lint(options: LintOptions = {}): Middleware {
-  for (const key of ['name', 'caller'] as const) {
+  checkFactory(options, NAMES, 'lint()');
+  for (const key of NAMES) {
     const value = options[key];
     if (value === undefined || typeof value === 'string') continue;
     throw new TypeError(`lint() takes a string as ${key}, but got ${describe(value)}`);

@@ -1,6 +1,7 @@
 import { accessSync, constants, mkdirSync } from 'node:fs';
 import { opendir, readFile, rename, stat, utimes, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { describe } from '../http/describe.ts';
 import { checkOptions } from '../http/options.ts';
 import { digest } from './digest.ts';
@@ -24,13 +25,13 @@ const OUR_NAME = /^[0-9a-f]{64}\.record(\.lock.*)?$/;
  *
  * @example session({ secret, store: fileStore('var/sessions') })
  */
-export function fileStore(directory: string, options: FileStoreOptions = {}): SweepingStore {
+export function fileStore(directory: string | URL, options: FileStoreOptions = {}): SweepingStore {
   checkOptions(options, ['sweepInterval'], 'fileStore()');
   const { sweepInterval = SWEEP_INTERVAL } = options;
   const sweepIfDue = sweepAtTimes('fileStore()', sweepInterval, () =>
     sweepInTurn(root, sweepInterval),
   );
-  const root = prepare(directory);
+  const root = prepare(directory instanceof URL ? fileURLToPath(directory) : directory);
   const pathOf = (key: string) => join(root, `${digest(key)}.record`);
 
   function writing<T>(key: string, ttl: number, work: (path: string, own: string) => Promise<T>) {

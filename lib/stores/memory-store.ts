@@ -1,3 +1,4 @@
+import { checkOptions } from '../http/options.ts';
 import { checkPositive, nextCount, type Store, type StoreCounter } from './store.ts';
 
 export interface MemoryStoreOptions {
@@ -23,10 +24,9 @@ export interface MemoryStore extends Store {
  *
  * @example session({ secret, store: memoryStore() })
  */
-export function memoryStore({
-  maxEntries = 100_000,
-  maxSize = 64 * 1024 * 1024,
-}: MemoryStoreOptions = {}): MemoryStore {
+export function memoryStore(options: MemoryStoreOptions = {}): MemoryStore {
+  checkOptions(options, ['maxEntries', 'maxSize'], 'memoryStore()');
+  const { maxEntries = 100_000, maxSize = 64 * 1024 * 1024 } = options;
   checkPositive(maxEntries, 'maxEntries of memoryStore()');
   checkPositive(maxSize, 'maxSize of memoryStore()');
   return new Memory(maxEntries, maxSize);

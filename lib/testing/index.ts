@@ -8,5 +8,6 @@ export {
   testAdapter,
 } from './conformance/suite.ts';
 export { type MockClient, mockClient } from './mock/client.ts';
+export type { CookieJar } from './mock/cookie-jar.ts';
 export type { MockClientOptions, MockFile, MockRequestOptions } from './mock/options.ts';
 export type { MockResponse, MockStream } from './mock/response.ts';

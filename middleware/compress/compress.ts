@@ -59,7 +59,7 @@ export function compress(options: CompressOptions = {}): Middleware {
     // A range counts bytes of the content as it was, and a 205 has none.
     if (coding === undefined || status === 206 || status === 205) return withVary(reply, VARY);
     const length = knownLength(reply) ?? Number.POSITIVE_INFINITY;
-    if (length === 0 || length < settings.threshold) return withVary(reply, VARY);
+    if (length === 0 || length < settings.minBytes) return withVary(reply, VARY);
     const headers = encodedHeaders(given, coding);
     if (!isBuffered(body)) {
       return [status, headers, mapBody(body, (chunks) => encodeStream(chunks, coding, settings))];

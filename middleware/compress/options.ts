@@ -1,11 +1,11 @@
 import type { Coding } from '../../lib/http/accept-encoding.ts';
-import { checkNames } from '../shared/options.ts';
+import { checkFactory } from '../../lib/http/options.ts';
 
 export interface CompressOptions {
   /** The codings to offer, best first. Default: `['br', 'gzip']`. */
   encodings?: readonly Coding[];
   /** The fewest bytes worth compressing. A stream of unknown length always is. Default: 1,024. */
-  threshold?: number;
+  minBytes?: number;
   /**
    * Whether to compress a media type, given as in `text/html`; `undefined` leaves it to the default.
    * Default: text, JSON, XML, SVG, JavaScript, WebAssembly and plain fonts, but no event stream.
@@ -19,13 +19,13 @@ export interface CompressOptions {
 
 export type Settings = Required<CompressOptions>;
 
-const NAMES = ['encodings', 'threshold', 'compressible', 'gzipLevel', 'brotliQuality'];
+const NAMES = ['encodings', 'minBytes', 'compressible', 'gzipLevel', 'brotliQuality'];
 const COMPRESSIBLE =
   /^text\/(?!event-stream$)|[/+](?:json|xml|yaml|toml)$|\/(?:x-)?(?:javascript|ndjson|jsonl|wasm|tar|ttf|otf|bmp|icon|vnd\.microsoft\.icon)$/;
 
 export function resolveOptions(options: CompressOptions): Settings {
-  checkNames(options, 'compress()', NAMES);
-  const { encodings = ['br', 'gzip'], threshold = 1024, compressible } = options;
+  checkFactory(options, NAMES, 'compress()');
+  const { encodings = ['br', 'gzip'], minBytes = 1024, compressible } = options;
   const { gzipLevel = 6, brotliQuality = 4 } = options;
   const isOffered = (coding: unknown) => coding === 'br' || coding === 'gzip';
   if (!Array.isArray(encodings) || encodings.length === 0 || !encodings.every(isOffered)) {
@@ -34,12 +34,12 @@ export function resolveOptions(options: CompressOptions): Settings {
   if (compressible !== undefined && typeof compressible !== 'function') {
     throw new TypeError('compressible of compress() must be a function of the media type');
   }
-  checkWhole('threshold', threshold, 0, 2 ** 32);
+  checkWhole('minBytes', minBytes, 0, 2 ** 32);
   checkWhole('gzipLevel', gzipLevel, 1, 9);
   checkWhole('brotliQuality', brotliQuality, 0, 11);
   return {
     encodings,
-    threshold,
+    minBytes,
     compressible: (type) => compressible?.(type) ?? COMPRESSIBLE.test(type),
     gzipLevel,
     brotliQuality,

@@ -1,7 +1,8 @@
 import { named } from '../../lib/compose/app.ts';
 import type { Middleware } from '../../lib/contract/app.ts';
 import { printable } from '../../lib/http/error-log.ts';
-import { badOption, checkNames, checkType } from '../shared/options.ts';
+import { checkFactory } from '../../lib/http/options.ts';
+import { badOption, checkType } from '../shared/options.ts';
 import { type LogEntry, toEntry } from './entry.ts';
 import { combined, dev, type Format, json } from './formats.ts';
 import { type LogStream, standardLog, takesColour } from './standard-log.ts';
@@ -26,7 +27,7 @@ export interface LoggerOptions {
  */
 export function logger(options: LoggerOptions = {}): Middleware {
   if (isPino(options)) throw new TypeError('logger() takes options (write logger({ pino }))');
-  checkNames(options, 'logger()', ['format', 'stream', 'pino', 'skip']);
+  checkFactory(options, ['format', 'stream', 'pino', 'skip'], 'logger()');
   const { skip } = options;
   if (skip !== undefined) checkType(skip, 'function', 'skip of logger()');
   const log = options.pino === undefined ? toStream(options) : toPino(options);

@@ -1,7 +1,10 @@
 import type { CookieOptions } from '../../lib/http/cookies.ts';
 import { describe } from '../../lib/http/describe.ts';
+import { checkFactory } from '../../lib/http/options.ts';
 import { STORE_TIMEOUT } from '../../lib/stores/ask-store.ts';
 import { checkPositive, checkStore, type Store } from '../../lib/stores/store.ts';
+
+const NAMES = ['secret', 'store', 'name', 'maxAge', 'rolling', 'cookie', 'storeTimeout'];
 
 type Secret = string | Uint8Array;
 
@@ -33,9 +36,7 @@ export interface SessionCookieOptions extends Omit<CookieOptions, 'maxAge' | 'ex
 export type Settings = ReturnType<typeof readOptions>;
 
 export function readOptions(options: SessionOptions | undefined) {
-  if (options !== undefined && (typeof options !== 'object' || options === null)) {
-    throw new TypeError(`session() takes { secret }, but got ${describe(options)}`);
-  }
+  if (options !== undefined) checkFactory(options, NAMES, 'session()');
   const {
     secret,
     store,
@@ -44,13 +45,7 @@ export function readOptions(options: SessionOptions | undefined) {
     rolling = false,
     cookie = {},
     storeTimeout = STORE_TIMEOUT,
-    ...others
   } = options ?? { secret: undefined };
-  const [stray] = Object.keys(others);
-  if (stray !== undefined) {
-    const known = 'secret, store, name, maxAge, rolling, cookie, storeTimeout';
-    throw new TypeError(`session() has no option ${stray} (the options are ${known})`);
-  }
   const secrets = readSecrets(secret);
   if (store !== undefined) checkStore(store, 'session()');
   checkPositive(maxAge, 'maxAge of session(), in seconds,');

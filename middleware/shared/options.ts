@@ -3,20 +3,6 @@ import type { Env } from '../../lib/contract/env.ts';
 import { TOKEN } from '../../lib/contract/syntax.ts';
 import { describe } from '../../lib/http/describe.ts';
 
-/** Refuses what is no options object, and a misspelt name, which could leave a guard open. */
-export function checkNames(given: unknown, taker: string, names: readonly string[]): void {
-  // `.use(lock)` hands the factory an app.
-  if (typeof (given as { call?: unknown } | null)?.call === 'function') {
-    throw new TypeError(`${taker} got an app or a function as options (write .use(${taker}))`);
-  }
-  if (typeof given !== 'object' || given === null || Array.isArray(given)) {
-    throw new TypeError(`${taker} takes { ${names.join(', ')} }, but got ${describe(given)}`);
-  }
-  const stray = Object.keys(given).find((name) => !names.includes(name));
-  if (stray === undefined) return;
-  throw new TypeError(`${taker} has no option ${stray} (the options are ${names.join(', ')})`);
-}
-
 /** The error for an option that is not what it must be. Never give it a secret. */
 export function badOption(name: string, wanted: string, got: unknown): TypeError {
   const shown = /^(?:string|boolean)$/.test(typeof got) ? JSON.stringify(got) : describe(got);

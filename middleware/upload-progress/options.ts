@@ -1,5 +1,6 @@
 import type { Env } from '../../lib/contract/env.ts';
 import { describe } from '../../lib/http/describe.ts';
+import { checkFactory } from '../../lib/http/options.ts';
 import { encodePath, pathKey } from '../../lib/http/path.ts';
 import { STORE_TIMEOUT } from '../../lib/stores/ask-store.ts';
 import { defaultStore } from '../../lib/stores/default-store.ts';
@@ -30,7 +31,19 @@ export interface UploadProgressOptions {
 
 export type Settings = UploadProgressOptions & Required<Omit<UploadProgressOptions, `on${string}`>>;
 
+const NAMES = [
+  'path',
+  'store',
+  'storeTimeout',
+  'ttl',
+  'interval',
+  'onBegin',
+  'onProgress',
+  'onEnd',
+];
+
 export function resolveOptions(options: UploadProgressOptions): Settings {
+  checkFactory(options, NAMES, 'uploadProgress()');
   const { path = '/progress', store = defaultStore('uploadProgress'), ...rest } = options;
   const { storeTimeout = STORE_TIMEOUT, ttl = 60_000, interval = 250, ...hooks } = rest;
   if (typeof path !== 'string' || !path.startsWith('/')) {
@@ -41,10 +54,6 @@ export function resolveOptions(options: UploadProgressOptions): Settings {
     checkPositive(value, `${name} of uploadProgress()`);
   }
   for (const [name, hook] of Object.entries(hooks)) {
-    if (!['onBegin', 'onProgress', 'onEnd'].includes(name)) {
-      const known = 'path, store, storeTimeout, ttl, interval, onBegin, onProgress, onEnd';
-      throw new TypeError(`Unknown uploadProgress() option "${name}" (the options are ${known})`);
-    }
     if (hook === undefined || typeof hook === 'function') continue;
     throw new TypeError(`${name} of uploadProgress() must be a function, but is ${describe(hook)}`);
   }

@@ -51,7 +51,7 @@ test.each([
 });
 
 test('follows its options, and checks them when it is built', async () => {
-  const options = { encodings: ['gzip'], threshold: 1, compressible: (type) => type === 'a/b' };
+  const options = { encodings: ['gzip'], minBytes: 1, compressible: (type) => type === 'a/b' };
   const client = linted(compress(options), () => [200, { 'content-type': 'A/b; c=d' }, 'x']);
   expect((await client.get('/', taking('br, gzip'))).headers['content-encoding']).toBe('gzip');
   expect(() => compress({ encodings: ['zip'] })).toThrow("'br', 'gzip' or both");

@@ -2,7 +2,7 @@ import { toEndpoint } from '../../compose/endpoint.ts';
 import type { App } from '../../contract/app.ts';
 import { describe } from '../../http/describe.ts';
 import type { ControllerClass } from '../controller/controller.ts';
-import { resourceRoutes } from '../router/conventions.ts';
+import { FORMAT, resourceRoutes } from '../router/conventions.ts';
 import type { Routable } from '../router/routable.ts';
 import { type Route, type RouteMatch, type RouteSpec, RouteTable } from '../router/route-table.ts';
 import type { Leaf } from './tree.ts';
@@ -112,7 +112,7 @@ function derive(controller: ControllerClass, path: string, format: boolean): Rou
   return [
     ...others.map((action) => ({
       method: USUAL_METHODS,
-      pattern: `${path}/${action}/:id?${format ? '{.:format}?' : ''}`,
+      pattern: `${path}/${action}/:id?${format ? FORMAT : ''}`,
       target: actionTarget(controller, action),
     })),
     ...rest.map(({ method, pattern, target }) => ({

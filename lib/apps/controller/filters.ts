@@ -1,4 +1,5 @@
 import { describe } from '../../http/describe.ts';
+import { checkOptions } from '../../http/options.ts';
 
 export interface FilterOptions {
   /** Runs for these actions alone. Default: all. */
@@ -26,14 +27,16 @@ export function toRule(
   when: When,
   skips: boolean,
   filter: string | Run,
-  { only, except, ...rest }: FilterOptions = {},
+  options: FilterOptions = {},
 ): Rule {
   const call = `${owner}.${skips ? `skip${when === 'before' ? 'Before' : 'After'}` : when}`;
   if (typeof filter !== 'string' && typeof filter !== 'function') {
     throw new TypeError(`${call}() takes a method name or a function, but got ${describe(filter)}`);
   }
   const label = `${call}(${typeof filter === 'string' ? `'${filter}'` : filter.name})`;
-  if (Object.keys(rest).length > 0 || (only !== undefined && except !== undefined)) {
+  checkOptions(options, ['only', 'except'], label);
+  const { only, except } = options;
+  if (only !== undefined && except !== undefined) {
     throw new TypeError(`${label} takes { only } or { except } as its second argument`);
   }
   const names = (given: string | readonly string[]) => {

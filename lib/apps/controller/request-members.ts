@@ -10,7 +10,7 @@ import type { SafeHtml } from '../../http/html.ts';
 import { HttpError } from '../../http/http-error.ts';
 import type { HttpRequest } from '../../http/request.ts';
 import type { Session } from '../../http/session.ts';
-import { UploadedFile } from '../../http/uploads/uploaded-file.ts';
+import { UploadedFile } from '../../http/uploaded-file.ts';
 import type { ControllerContext } from './dispatch.ts';
 
 type SessionIn<Needs> = Needs extends { session: infer Given } ? Given : Session;

@@ -1,24 +1,18 @@
 import type { App } from '../../contract/app.ts';
 import { toPath } from '../../http/files/disk-file.ts';
+import { checkOptions } from '../../http/options.ts';
 import type { Command } from './child.ts';
-import {
-  checkNames,
-  demand,
-  GATEWAY_OPTIONS,
-  type GatewayOptions,
-  isText,
-  resolveGateway,
-} from './options.ts';
+import { demand, GATEWAY_OPTIONS, isText, type ProgramOptions, resolveGateway } from './options.ts';
 import { cgiVariables } from './variables.ts';
 
-export interface CgiProgramOptions<Needs = {}> extends GatewayOptions<Needs> {
+export interface CgiProgramOptions<Needs = {}> extends ProgramOptions<Needs> {
   /** The program: a path, a `file:` URL, or a name to find on `PATH`. No shell reads it. */
   command: string | URL;
   /** Its arguments. Nothing from the request is added. Default: none. */
   args?: readonly string[];
   /** Where it runs. Default: its own folder if `command` is a path, else that of this process. */
   cwd?: string | URL;
-  /** Copies of the program that may run at once. Default: 32; further requests join `queue`. */
+  /** Copies of the program that may run at once. Default: 32; further requests wait their turn. */
   maxChildren?: number;
 }
 
@@ -32,7 +26,7 @@ const TAKER = 'cgiProgram()';
  * @example cgiProgram({ command: 'git', args: ['http-backend'], env: { GIT_PROJECT_ROOT: root } })
  */
 export function cgiProgram<Needs = {}>(options: CgiProgramOptions<Needs>): App<Needs> {
-  checkNames(TAKER, options, ['command', 'args', 'cwd', 'maxChildren', ...GATEWAY_OPTIONS]);
+  checkOptions(options, ['command', 'args', 'cwd', 'maxChildren', ...GATEWAY_OPTIONS], TAKER);
   const command = resolveCommand(options);
   const name = command.command;
   const { maxChildren = 32 } = options;

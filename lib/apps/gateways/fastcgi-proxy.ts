@@ -2,20 +2,14 @@ import type { App } from '../../contract/app.ts';
 import type { Env } from '../../contract/env.ts';
 import type { Reply } from '../../contract/reply.ts';
 import { toPath } from '../../http/files/disk-file.ts';
+import { checkOptions } from '../../http/options.ts';
 import { notFound, redirect } from '../../http/replies.ts';
 import type { Upstream } from './fastcgi-client.ts';
-import {
-  checkNames,
-  demand,
-  GATEWAY_OPTIONS,
-  type GatewayOptions,
-  isText,
-  resolveGateway,
-} from './options.ts';
+import { demand, GATEWAY_OPTIONS, isText, type ProgramOptions, resolveGateway } from './options.ts';
 import type { ScriptRules } from './script-root.ts';
 import { cgiVariables } from './variables.ts';
 
-export interface FastcgiProxyOptions<Needs = {}> extends GatewayOptions<Needs> {
+export interface FastcgiProxyOptions<Needs = {}> extends ProgramOptions<Needs> {
   /** The path of the server's Unix socket. Give this or `port`. */
   socket?: string;
   /** The server's TCP port. */
@@ -34,7 +28,7 @@ export interface FastcgiProxyOptions<Needs = {}> extends GatewayOptions<Needs> {
   frontController?: string;
   /** Whether a path may go on after a script's name, as in `/wiki.php/Home`. Default: true. */
   pathInfo?: boolean;
-  /** Requests at the server at once. Default: 64; further ones join `queue`. */
+  /** Requests at the server at once. Default: 64; further ones wait their turn. */
   maxConnections?: number;
 }
 
@@ -52,7 +46,7 @@ const OPTIONS = [
  * @example fastcgiProxy({ socket: '/run/php/php-fpm.sock', root: '/srv/blog' })
  */
 export function fastcgiProxy<Needs = {}>(options: FastcgiProxyOptions<Needs>): App<Needs> {
-  checkNames(TAKER, options, OPTIONS);
+  checkOptions(options, OPTIONS, TAKER);
   const upstream = resolveUpstream(options);
   const rules = resolveRules(options);
   const { remoteRoot, maxConnections = 64 } = options;

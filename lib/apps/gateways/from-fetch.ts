@@ -5,7 +5,8 @@ import type { Reply } from '../../contract/reply.ts';
 import { NO_INPUT } from '../../exchange/input.ts';
 import { describe } from '../../http/describe.ts';
 import { HttpError } from '../../http/http-error.ts';
-import { checkNames, demand } from './options.ts';
+import { checkOptions } from '../../http/options.ts';
+import { demand } from './options.ts';
 
 export interface FromFetchOptions {
   /** Whether the request's URL keeps the prefix that the handler is mounted under. Default: false. */
@@ -30,7 +31,7 @@ export function fromFetch<Needs = {}>(
   handler: Fetch<NoInfer<Needs>> | { fetch: Fetch<NoInfer<Needs>> },
   options: FromFetchOptions = {},
 ): App<Needs> {
-  checkNames(TAKER, options, ['keepPrefix']);
+  checkOptions(options, ['keepPrefix'], TAKER);
   const { keepPrefix = false } = options;
   demand(typeof keepPrefix === 'boolean', TAKER, 'keepPrefix', 'true or false');
   const target = typeof handler === 'function' ? { fetch: handler } : handler;

@@ -1,19 +1,18 @@
 import { toEndpoint } from '../../compose/endpoint.ts';
 import type { App, AppLike } from '../../contract/app.ts';
 import type { Env } from '../../contract/env.ts';
-import { describe } from '../../http/describe.ts';
 import { Slots } from './slots.ts';
 
 type Extras = Readonly<Record<string, string | undefined>>;
 
 /** What `cgiProgram` and `fastcgiProxy` both take. */
-export interface GatewayOptions<Needs = {}> {
+export interface ProgramOptions<Needs = {}> {
   /** Variables laid over the request's, or a function that gives them. `undefined` removes one. */
   env?: Extras | ((env: Env & Needs) => Extras);
   /** Milliseconds that the program may keep a request waiting. Default: 30 s, then 504. */
   timeout?: number;
   /** Requests that may wait for their turn, each for at most `timeout`. Default: 256, then 503. */
-  queue?: number;
+  maxWaiting?: number;
   /**
    * Serves the path when the program answers with a local `Location` alone. Default: none, and the
    * client is sent there with a 302.
@@ -28,37 +27,27 @@ export interface Gateway<Needs = {}> {
   readonly localRedirect: App | undefined;
 }
 
-export const GATEWAY_OPTIONS = ['env', 'timeout', 'queue', 'localRedirect'];
+export const GATEWAY_OPTIONS = ['env', 'timeout', 'maxWaiting', 'localRedirect'];
 
 /** `cap` is the option that bounds how many requests run at once. */
 export function resolveGateway<Needs>(
   taker: string,
-  { env = {}, timeout = 30_000, queue = 256, localRedirect }: GatewayOptions<Needs>,
+  { env = {}, timeout = 30_000, maxWaiting = 256, localRedirect }: ProgramOptions<Needs>,
   cap: { name: string; value: number },
 ): Gateway<Needs> {
   checkAmount(taker, 'timeout', timeout, 1);
-  checkAmount(taker, 'queue', queue, 0);
+  checkAmount(taker, 'maxWaiting', maxWaiting, 0);
   checkAmount(taker, cap.name, cap.value, 1);
   if (typeof env !== 'function') checkExtras(taker, env);
   return {
     extras: typeof env === 'function' ? (request) => checkExtras(taker, env(request)) : () => env,
     timeout,
-    slots: new Slots(cap.value, queue, timeout, `raise ${cap.name} or queue of ${taker}`),
+    slots: new Slots(cap.value, maxWaiting, timeout, `raise ${cap.name} or maxWaiting of ${taker}`),
     localRedirect:
       localRedirect === undefined
         ? undefined
         : toEndpoint(localRedirect, `localRedirect of ${taker}`),
   };
-}
-
-export function checkNames(taker: string, options: unknown, known: readonly string[]): void {
-  if (typeof options !== 'object' || options === null) {
-    throw new TypeError(`${taker} takes an object of options, but got ${describe(options)}`);
-  }
-  for (const name of Object.keys(options)) {
-    if (known.includes(name)) continue;
-    throw new TypeError(`${taker} has no option "${name}" (it has ${known.join(', ')})`);
-  }
 }
 
 /** Throws unless `holds`. `wanted` completes "must be". */

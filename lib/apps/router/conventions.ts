@@ -44,7 +44,7 @@ type RestAction = (typeof REST)[number][0];
 /** Not any method, so that an OPTIONS or a TRACE never runs an action. */
 const ACTION_METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'];
 /** With no dot in a format, `/1.5.json` has the id `1.5`. */
-const FORMAT = '{.:format(\\w+)}?';
+export const FORMAT = '{.:format(\\w+)}?';
 
 export function resourceRoutes(
   path: string,

@@ -36,7 +36,7 @@ export function render(
   for (const option in options) {
     if (OPTIONS.includes(option)) continue;
     throw new TypeError(
-      `Unknown render option "${option}" (pass data as { locals: { ${option} } })`,
+      `render() takes the options { ${OPTIONS.join(', ')} }, but got the key ${option} (pass data as { locals: { ${option} } })`,
     );
   }
   const found = catalog.find('template', name);

@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { describe } from '../../http/describe.ts';
 import { contentTypeOfFile } from '../../http/media-type.ts';
+import { checkOptions } from '../../http/options.ts';
 
 type Folder = string | URL;
 
@@ -56,10 +57,8 @@ export function overlay(earlier: ViewSettings, later: ViewSettings): ViewSetting
 export function withViews(settings: ViewSettings, source: ViewSource): ViewSettings {
   const isOptions = source?.constructor === Object;
   const options = (isOptions ? source : { folders: source ?? null }) as ViewOptions;
-  const { folders = [], extensions = {}, cache, ...rest } = options;
-  for (const name in rest) {
-    throw new TypeError(`Unknown view option "${name}" (there are folders, extensions and cache)`);
-  }
+  checkOptions(options, ['folders', 'extensions', 'cache'], 'A source of views');
+  const { folders = [], extensions = {}, cache } = options;
   if (cache !== undefined && typeof cache !== 'boolean') {
     throw new TypeError(`The view option cache must be true or false, but is ${describe(cache)}`);
   }

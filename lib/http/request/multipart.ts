@@ -3,8 +3,8 @@ import type { Limits } from '../../contract/limits.ts';
 import { limitError } from '../http-error.ts';
 import type { Param, Params } from '../params.ts';
 import { quote } from '../quote.ts';
+import type { UploadedFile } from '../uploaded-file.ts';
 import type { Part } from '../uploads/parts.ts';
-import type { UploadedFile } from '../uploads/uploaded-file.ts';
 import { contentCoding } from './content-coding.ts';
 import type { SharedBody } from './shared-body.ts';
 

@@ -11,19 +11,11 @@ export interface MoveOptions {
   mode?: number;
 }
 
-/**
- * A file of a form. It lies in a temp file, which goes when the exchange ends unless it is moved.
- *
- * @example if (avatar instanceof UploadedFile) await avatar.moveTo(join(folder, avatar.filename));
- */
+/** What is behind the public `UploadedFile` of ../uploaded-file.ts, which documents it. */
 export class UploadedFile {
-  /** The client's name for it, without any folder: safe to join to a directory, and never empty. */
   readonly filename: string;
-  /** The media type that the client claims, in lower case and without parameters. */
   readonly type: string;
-  /** In bytes. */
   readonly size: number;
-  /** Where it is now. */
   readonly path: string;
   readonly #temp: TempFile;
   #moves: Promise<unknown> = Promise.resolve();
@@ -42,10 +34,6 @@ export class UploadedFile {
     });
   }
 
-  /**
-   * Keeps the file, under a path that includes its new name. It works across file systems. If it
-   * fails, the destination is as it was and the upload can still be moved elsewhere.
-   */
   async moveTo(destination: string | URL, options: MoveOptions = {}): Promise<void> {
     const to = toPath(destination);
     checkOptions(options, ['overwrite', 'mode'], 'moveTo()');

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import type { Adapter } from '../../contract/adapter.ts';
 import { afterLimit } from '../../exchange/timer.ts';
 import { describe } from '../../http/describe.ts';
+import { checkOptions } from '../../http/options.ts';
 import { conformanceApp } from './app.ts';
 import { CAPABILITIES, type Capability, type ServerCase, type WireCase } from './case.ts';
 import { connectionCases } from './cases/connection.ts';
@@ -51,8 +52,10 @@ const GROUPS: Record<string, readonly (WireCase | ServerCase)[]> = {
  */
 export function conformanceCases(
   target: ConformanceTarget,
-  { without = [], timeout = 10_000 }: ConformanceOptions = {},
+  options: ConformanceOptions = {},
 ): ConformanceCase[] {
+  checkOptions(options, ['without', 'timeout'], 'The conformance suite');
+  const { without = [], timeout = 10_000 } = options;
   checkArguments(target, without, timeout);
   return Object.entries(GROUPS).flatMap(([group, cases]) =>
     cases.map((each) => {

@@ -3,8 +3,8 @@ import type { AppLike } from '../../contract/app.ts';
 import { Service } from '../../exchange/service.ts';
 import { lint } from '../../lint/lint.ts';
 import { MockConnection } from './connection.ts';
-import { CookieJar } from './cookie-jar.ts';
-import { checkOptions, type MockClientOptions, type MockRequestOptions } from './options.ts';
+import { type CookieJar, Jar } from './cookie-jar.ts';
+import { checkMockOptions, type MockClientOptions, type MockRequestOptions } from './options.ts';
 import {
   buildRequest,
   type MockRequest,
@@ -30,10 +30,29 @@ export function mockClient(app: AppLike, options?: MockClientOptions): MockClien
 /** For an app that needs more in env, which the `env` option then supplies. */
 export function mockClient<Needs>(app: AppLike<Needs>, options?: MockClientOptions): MockClient;
 export function mockClient(app: AppLike, options: MockClientOptions = {}): MockClient {
-  return new MockClient(app, options);
+  return new Client(app, options);
 }
 
-export class MockClient {
+type Send = (path: string, options?: MockRequestOptions) => Promise<MockResponse>;
+
+export interface MockClient {
+  readonly cookies: CookieJar;
+  /** What all requests have written to `env.errors`. */
+  readonly errors: string;
+  readonly get: Send;
+  readonly head: Send;
+  readonly post: Send;
+  readonly put: Send;
+  readonly patch: Send;
+  readonly delete: Send;
+  readonly options: Send;
+  /** Sends a request to a path or a whole URL, and reads all of the response. */
+  request(method: string, path: string, options?: MockRequestOptions): Promise<MockResponse>;
+  /** Resolves at the head, for a body that is endless or an upgrade. The method defaults to GET. */
+  stream(path: string, options?: MockRequestOptions & { method?: string }): Promise<MockStream>;
+}
+
+class Client implements MockClient {
   readonly cookies: CookieJar;
   readonly #service: Service;
   readonly #options: MockClientOptions;
@@ -41,7 +60,7 @@ export class MockClient {
   #errors = '';
 
   constructor(given: AppLike, options: MockClientOptions) {
-    checkOptions('client', options);
+    checkMockOptions('client', options);
     mergeHeaders(options.headers);
     const { origin = 'http://localhost' } = options;
     if (!/^https?:\/\/[^/?#]+\/?$/i.test(origin) || !URL.canParse(origin)) {
@@ -55,10 +74,9 @@ export class MockClient {
     );
     this.#options = options;
     this.#origin = new URL(origin);
-    this.cookies = new CookieJar(this.#origin);
+    this.cookies = new Jar(this.#origin);
   }
 
-  /** What all requests have written to `env.errors`. */
   get errors(): string {
     return this.#errors;
   }
@@ -71,7 +89,6 @@ export class MockClient {
   readonly delete = this.#verb('DELETE');
   readonly options = this.#verb('OPTIONS');
 
-  /** Sends a request to a path or a whole URL, and reads all of the response. */
   async request(method: string, path: string, options?: MockRequestOptions): Promise<MockResponse> {
     const [connection, head] = await this.#follow(method, path, options);
     const bytes = await readAll(connection);
@@ -79,7 +96,6 @@ export class MockClient {
     return Object.assign(head, { outcome }, bodyReaders(bytes, head.status));
   }
 
-  /** Resolves at the head, for a body that is endless or an upgrade. The method defaults to GET. */
   async stream(
     path: string,
     { method = 'GET', ...options }: MockRequestOptions & { method?: string } = {},
@@ -104,7 +120,7 @@ export class MockClient {
     path: string,
     given: MockRequestOptions = {},
   ): Promise<[MockConnection, MockHead]> {
-    checkOptions('request', given);
+    checkMockOptions('request', given);
     const defaults = this.#options;
     const options = { ...defaults, ...given, env: { ...defaults.env, ...given.env } };
     const { followRedirects, maxRedirects = 20 } = options;

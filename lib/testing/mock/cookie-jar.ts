@@ -13,7 +13,20 @@ interface Cookie {
 const COOKIE_BYTES = 4096;
 
 /** Keeps and sends cookies as a browser does (RFC 6265 §5). Values stay as they were on the wire. */
-export class CookieJar {
+export interface CookieJar {
+  /** The value that a request to `url` would carry. Without `url`, the value on any path or host. */
+  get(name: string, url?: string | URL): string | undefined;
+  /** Stores a cookie for the whole of the client's host. */
+  set(name: string, value: string): void;
+  /** Takes a `set-cookie` line as if it came from `url`. False if a browser would refuse it. */
+  store(line: string, url?: string | URL): boolean;
+  /** The `cookie` header for a request to `url`, or `''`. */
+  header(url?: string | URL): string;
+  delete(name: string): void;
+  clear(): void;
+}
+
+export class Jar implements CookieJar {
   readonly #origin: URL;
   /** In order of creation, by domain, path and name. */
   readonly #cookies = new Map<string, Cookie>();
@@ -22,13 +35,11 @@ export class CookieJar {
     this.#origin = origin;
   }
 
-  /** The value that a request to `url` would carry. Without `url`, the value on any path or host. */
   get(name: string, url?: string | URL): string | undefined {
     const cookies = url === undefined ? this.#live() : this.#sentTo(new URL(url, this.#origin));
     return cookies.find((cookie) => cookie.name === name)?.value;
   }
 
-  /** Stores a cookie for the whole of the client's host. */
   set(name: string, value: string): void {
     const line = `${name}=${value}; Path=/${/^__(?:Host|Secure)-/i.test(name) ? '; Secure' : ''}`;
     if (name.includes('=') || `${name}${value}`.includes(';') || !this.store(line)) {
@@ -37,14 +48,12 @@ export class CookieJar {
     }
   }
 
-  /** Takes a `set-cookie` line as if it came from `url`. False if a browser would refuse it. */
   store(line: string, url: string | URL = '/'): boolean {
     const cookie = parse(line, new URL(url, this.#origin));
     if (cookie) this.#cookies.set([cookie.domain, cookie.path, cookie.name].join(';'), cookie);
     return cookie !== undefined;
   }
 
-  /** The `cookie` header for a request to `url`, or `''`. */
   header(url: string | URL = '/'): string {
     const cookies = this.#sentTo(new URL(url, this.#origin));
     return cookies.map(({ name, value }) => `${name}=${value}`).join('; ');

@@ -1,6 +1,6 @@
 import type { AdapterOptions } from '../../contract/adapter.ts';
 import type { BufferedBody, Chunk, StreamedBody } from '../../contract/reply.ts';
-import { describe } from '../../http/describe.ts';
+import { checkOptions } from '../../http/options.ts';
 
 /** What a client sets for all its requests, and a request for itself. */
 interface SharedOptions {
@@ -54,15 +54,8 @@ const KNOWN = {
 };
 
 /** A misspelt option would leave a test passing for the wrong reason. */
-export function checkOptions(kind: keyof typeof KNOWN, options: SharedOptions): void {
-  if (typeof options !== 'object' || options === null) {
-    throw new TypeError(`A mock ${kind} takes an object of options, but got ${describe(options)}`);
-  }
-  const unknown = Object.keys(options).find((name) => !KNOWN[kind].includes(name));
-  if (unknown !== undefined) {
-    const known = KNOWN[kind].join(', ');
-    throw new TypeError(`Unknown mock ${kind} option "${unknown}" (the options are ${known})`);
-  }
+export function checkMockOptions(kind: keyof typeof KNOWN, options: SharedOptions): void {
+  checkOptions(options, KNOWN[kind], kind === 'client' ? 'mockClient()' : 'A mock request');
   const { maxRedirects = 0 } = options;
   if (!Number.isInteger(maxRedirects) || maxRedirects < 0) {
     throw new TypeError(`maxRedirects must be a whole number, 0 or more, but is ${maxRedirects}`);

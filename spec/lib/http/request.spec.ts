@@ -84,7 +84,7 @@ test('lays the body over the query, and path parameters over both', async () => 
 test('refuses a misspelt option and what is no env or schema', async () => {
   expect(() => new HttpRequest({} as Env)).toThrow('takes the env');
   const misspelt = (r: HttpRequest) => new HttpRequest(r.env, { limit: 1 } as never);
-  await expect(ask('/', {}, misspelt)).rejects.toThrow('option "limit"');
+  await expect(ask('/', {}, misspelt)).rejects.toThrow('the key limit');
   await expect(ask('/', {}, (r) => r.form({} as never))).rejects.toThrow('Standard Schema');
 });
 

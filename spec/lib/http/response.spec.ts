@@ -92,7 +92,7 @@ describe('cookies on a bare reply', () => {
     ['__Host-a', { secure: true, domain: 'example.test' }, 'no domain'],
     ['a', { sameSite: 'none' }, 'needs secure'],
     ['a', { partitioned: true }, 'needs secure'],
-    ['a', { httponly: true } as never, 'option "httponly"'],
+    ['a', { httponly: true } as never, 'the key httponly'],
     ['a;b', {}, 'name is invalid'],
   ])('are refused as %s with %j', (name, options, cause) => {
     expect(() => withCookie(reply, name, '1', options)).toThrow(cause);

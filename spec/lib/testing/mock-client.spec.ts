@@ -127,7 +127,7 @@ describe('requests', () => {
   });
 
   test.each([
-    [{ jsn: 1 }, 'Unknown mock request option "jsn"'],
+    [{ jsn: 1 }, 'but got the key jsn'],
     [{ json: 1, body: 'a' }, 'A request has one body'],
     [{ body: { a: 1 } }, 'use json or form'],
     [{ files: { a: 'text' } }, 'files.a must be'],

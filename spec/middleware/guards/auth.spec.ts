@@ -55,7 +55,7 @@ describe('basicAuth', () => {
     expect(() => basicAuth({ users: {} })).toThrow(/is empty/);
     expect(() => basicAuth({ users: { 'a:b': 'c' } })).toThrow(/no colon/);
     expect(() => basicAuth({})).toThrow(/either users/);
-    expect(() => basicAuth({ users, onyl: '/' })).toThrow(/no option onyl/);
+    expect(() => basicAuth({ users, onyl: '/' })).toThrow(/the key onyl/);
   });
 });
 

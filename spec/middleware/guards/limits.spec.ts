@@ -91,7 +91,7 @@ describe('timeout', () => {
   });
 
   test('says what it takes', () => {
-    expect(() => timeout(5000)).toThrow(/takes \{ ms/);
+    expect(() => timeout(5000)).toThrow(/takes the options \{ ms/);
     expect(() =>
       stack()
         .use(timeout)

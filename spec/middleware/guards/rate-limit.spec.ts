@@ -82,7 +82,7 @@ test.each([throwing(new Error('Down')), () => Promise.reject(new Error('Down'))]
 
 test('refuses bad options at start-up', () => {
   expect(() => rateLimit({ limit: 0 })).toThrow(/limit of rateLimit/);
-  expect(() => rateLimit({ windowMs: 5 })).toThrow(/no option windowMs.*window/);
+  expect(() => rateLimit({ windowMs: 5 })).toThrow(/window,.*the key windowMs/);
   expect(() => rateLimit({ store: {} })).toThrow(/needs a store/);
 });
 

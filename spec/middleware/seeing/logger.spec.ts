@@ -176,7 +176,7 @@ test.each([
   [{ pino }, /as pino\(\) returns/],
   [{ pino: pino(), format: 'json' }, /pino, or format and stream/],
   [pino(), /write logger\(\{ pino \}\)/],
-  [{ fromat: 'json' }, /no option fromat/],
+  [{ fromat: 'json' }, /the key fromat/],
 ])('refuses bad options when it is built (%#)', (options, message) => {
   expect(() => logger(options)).toThrow(message);
 });

@@ -74,7 +74,7 @@ test('the command in that refusal makes a secret', async () => {
 
 test.each([
   [{ maxAge: 0 }, 'maxAge of session(), in seconds, must be'],
-  [{ maxage: 1 }, 'has no option maxage'],
+  [{ maxage: 1 }, 'but got the key maxage'],
   [{ store: memoryStore }, 'needs a store'],
   [{ store: new Map() }, 'with no replace, increment'],
   [{ cookie: { maxAge: 1 } }, 'use session({ maxAge })'],

@@ -19,7 +19,7 @@ export function layersFor(root: string) {
     basicAuth: () => stock.basicAuth({ users: { a: 'b' }, except: startsWith('Bearer') }),
     bearerAuth: () => stock.bearerAuth({ token: 'abc', except: startsWith('Basic') }),
     before: () => stock.before(() => ({ seen: true })),
-    compress: () => stock.compress({ threshold: 2 }),
+    compress: () => stock.compress({ minBytes: 2 }),
     cors: () => stock.cors({ origin: 'https://other.test' }),
     csrf: () => stock.csrf({ except: 'POST' }),
     logger: () => stock.logger({ stream: { write() {} } }),

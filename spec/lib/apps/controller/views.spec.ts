@@ -270,7 +270,7 @@ describe('looking up', () => {
   });
 
   test.each<[(Class: typeof Controller<{}>) => void, string]>([
-    [(Class) => Class.addViews({ root: 'x' } as never), 'Unknown view option "root"'],
+    [(Class) => Class.addViews({ root: 'x' } as never), 'but got the key root'],
     [(Class) => Class.addViews(undefined as never), 'a path or a file URL'],
     [(Class) => Class.addViews({ extensions: { html: '/../x' } }), 'extensions.html must be like'],
     [(Class) => Class.addViews({ extensions: { nosuch: '.x' } }), 'has no media type'],

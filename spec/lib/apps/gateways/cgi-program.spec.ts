@@ -237,7 +237,7 @@ describe('the process group', () => {
 
   test('is one of maxChildren: others queue, and past the queue get a 503', async () => {
     const source = `echo >>runs; ${HEAD}; until [ -e go ]; do sleep .02; done; printf done`;
-    const { client, at } = script(source, { maxChildren: 1, queue: 1 });
+    const { client, at } = script(source, { maxChildren: 1, maxWaiting: 1 });
     const first = await client.stream('/');
     const others = [client.get('/'), client.get('/')];
     const refused = await Promise.race(others);
@@ -251,10 +251,10 @@ describe('the process group', () => {
 });
 
 test.each([
-  [undefined, /takes an object/],
+  [undefined, /takes the options/],
   [{}, /command of cgiProgram\(\) must be/],
   [{ command: 'a', args: 'b' }, /array of strings/],
-  [{ command: 'a', timeOut: 1 }, /no option "timeOut"/],
+  [{ command: 'a', timeOut: 1 }, /the key timeOut/],
   [{ command: 'a', maxChildren: 0 }, /1 or more, but is 0/],
   [{ command: 'a', env: { A: 1 } }, /env\.A .* a string/],
   [{ command: 'a', localRedirect: '/' }, /needs an app/],

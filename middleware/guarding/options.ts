@@ -1,1 +1,0 @@
-export { checkNames } from '../shared/options.ts';
