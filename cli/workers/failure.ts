@@ -7,7 +7,8 @@ export function describeFailure(error: unknown): string {
   if (!(error instanceof CommandError)) return inspect(error);
   if (!('cause' in error)) return error.message;
   const lines = inspect(placed(error.cause)).split('\n');
-  const isLoader = /^ +at .*(node:internal|node_modules[\\/]jiti|dist[\\/]cli)[\\/].*[^{]$/;
+  const isLoader =
+    /^ +at .*(node:internal|node_modules[\\/]jiti|dist[\\/](cli|lib[\\/]chunks))[\\/].*[^{]$/;
   return [error.message, ...lines.filter((line) => !isLoader.test(line))].join('\n');
 }
 
