@@ -38,7 +38,7 @@ const groups = [
 const ownPlace = {
   name: 'own-place',
   transform(code, id) {
-    if (!code.includes('import.meta.url')) return null;
+    if (!id.startsWith(BUILD) || !code.includes('import.meta.url')) return null;
     const place = id.slice(BUILD.length + 1).replaceAll(sep, '/');
     const define = { 'import.meta.url': 'ownPlace' };
     return `const ownPlace = OWN_PLACE("${place}");\n${transformSync(id, code, { define }).code}`;

@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { type Command, UsageError } from '../command.ts';
 import { readTemplate, writeFiles } from '../generate.ts';
 import { manifest } from '../manifest.ts';
+import { installedFrom } from '../origin.ts';
 import { registry } from '../project.ts';
 
 /** What to do next with each kind of project. */
@@ -41,13 +42,23 @@ export const newProject: Command<{ template: string }> = {
     const values = { name, slug, callenv: `^${manifest().version}` };
     const files = readTemplate(resolve(flags.template ?? stock), values);
     writeFiles(resolve(folder), files);
-    const next = [`cd ${folder}`, ...(flags.template === undefined ? steps : [])];
+    const stockSteps = steps.map((step) => (step === 'npm install' ? installStep(kind) : step));
+    const next = [`cd ${folder}`, ...(flags.template === undefined ? stockSteps : [])];
     const written = files.map(({ path }) => `${folder}/${path}`);
     process.stdout.write(
       `${['Wrote', ...written].join('\n  ')}\n\n${['Next', ...next].join('\n  ')}\n`,
     );
   },
 };
+
+/** A bare `npm install` would ask the registry for callenv, wherever this copy came from. */
+function installStep(kind: string): string {
+  const source = installedFrom();
+  if (source === undefined) return 'npm install';
+  const word = /^[\w@+:./-]+$/.test(source) ? source : `'${source.replaceAll("'", `'\\''`)}'`;
+  // A plugin is published, so its package.json must keep the version range.
+  return `npm install ${kind === 'plugin' ? '--no-save ' : ''}${word}`;
+}
 
 function folderFor(name: string): string {
   const [, folder] = NAME.exec(name) ?? [];

@@ -37,6 +37,12 @@ beforeAll(async () => {
 
 afterAll(() => fs.rmSync(desk, { recursive: true, force: true }));
 
+test('the next steps install callenv from where this copy came', async ({ expect }) => {
+  const next = (...args: string[]) => run(desk, callenvOf(at('tool')), 'new', ...args);
+  expect(await next('app', 'first')).toContain(`  npm install ${callenv}\n`);
+  expect(await next('plugin', 'second')).toContain(`  npm install --no-save ${callenv}\n`);
+});
+
 test.concurrent(
   'a generated plugin is released with npm, and runs in a generated app',
   async ({ expect }) => {
