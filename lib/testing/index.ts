@@ -10,4 +10,4 @@ export {
 export { type MockClient, mockClient } from './mock/client.ts';
 export type { CookieJar } from './mock/cookie-jar.ts';
 export type { MockClientOptions, MockFile, MockRequestOptions } from './mock/options.ts';
-export type { MockResponse, MockStream } from './mock/response.ts';
+export type { MockHeaders, MockResponse, MockStream } from './mock/response.ts';

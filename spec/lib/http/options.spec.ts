@@ -1,13 +1,16 @@
-import { HttpRequest, text } from 'callenv';
+import { pathToFileURL } from 'node:url';
+import { fileBody, HttpRequest, text } from 'callenv';
 import { spool } from 'callenv/middleware';
-import { fileStore, redisStore, sqlStore } from 'callenv/stores';
+import { fileStore, memoryStore, redisStore, sqlStore } from 'callenv/stores';
 import { mockClient } from 'callenv/testing';
 import { expect, test } from 'vitest';
-import { CLOSING, multipart, part, scratchFolder } from '../../support/uploads.ts';
+import { scratchFolder } from '../../support/scratch-folder.ts';
+import { CLOSING, multipart, part } from '../../support/uploads.ts';
 
 test.each([
   ['spool()', (options) => spool(options)],
   ['fileStore()', (options) => fileStore(scratchFolder(), options)],
+  ['memoryStore()', (options) => memoryStore(options)],
   ['redisStore()', (options) => redisStore({}, options)],
   ['sqlStore()', (options) => sqlStore({}, options)],
 ])('%s refuses options that it would ignore', (name, make) => {
@@ -22,4 +25,12 @@ test('moveTo() refuses a misspelt option, which would let it overwrite a file', 
   };
   const form = multipart(part('name="f"; filename="a"', '1') + CLOSING);
   expect((await mockClient(app).post('/', form)).text()).toContain('the key overWrite');
+});
+
+test('fileStore() and fileBody() take a file URL, as files() does', async () => {
+  const folder = scratchFolder({ 'a b.txt': 'text' });
+  const body = fileBody(pathToFileURL(`${folder}/a b.txt`));
+  expect((await mockClient(() => text(body)).get('/')).text()).toBe('text');
+  await fileStore(pathToFileURL(`${folder}/a store`)).set('key', 'value', 60_000);
+  expect(await fileStore(`${folder}/a store`).get('key')).toBe('value');
 });

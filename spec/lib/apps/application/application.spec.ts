@@ -150,6 +150,8 @@ describe('routes', () => {
     const inner = new Application({ controllers: { BlogPosts }, format: true });
     inner.addRoute('/params/:id', (env) => json(env.params));
     expect(inner.match('GET', '/blog-posts/7.xml')?.params).toEqual({ id: '7', format: 'xml' });
+    const dotted = inner.match('GET', '/blog-posts/search/1.5.json');
+    expect(dotted?.params).toEqual({ id: '1.5', format: 'json' });
     const response = await mockClient(new Router().mount('/:team', inner)).get('/red/params/1');
     expect(response.json()).toEqual({ team: 'red', id: '1' });
   });
