@@ -199,7 +199,11 @@ describe('the process group', () => {
   test.each([
     ['before the head', `${FAMILY}; wait`, head('GET /')],
     ['during the body', `${HEAD}; ${FAMILY}; wait`, head('GET /')],
-    ['during its upload', `${FAMILY}; cat; touch whole`, `${head('PUT /', 'Content-Length: 9')}a`],
+    [
+      'during its upload',
+      `${FAMILY}; cat && touch whole`,
+      `${head('PUT /', 'Content-Length: 9')}a`,
+    ],
   ])('is killed when the client leaves %s', async (_, source, request) => {
     const { app, at } = script(source);
     const wire = (await (await serveForTest(builtin, app)).open()).send(request);
