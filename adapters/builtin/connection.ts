@@ -32,6 +32,7 @@ type State =
 export class HttpConnection implements Connection, Line {
   readonly socket: Socket;
   readonly service: Service;
+  clientDone = false;
   readonly #parser: HeadParser;
   #state: State = 'head';
   #since = JUST_NOW;
@@ -43,7 +44,6 @@ export class HttpConnection implements Connection, Line {
   #offset = 0;
   #consuming = false;
   #paused = false;
-  #clientDone = false;
   #closeWhenIdle = false;
   readonly #onData = (bytes: Buffer): void => this.#received(bytes);
   readonly #onEnd = (): void => this.#clientEnded();
@@ -118,7 +118,7 @@ export class HttpConnection implements Connection, Line {
     // Neither paused nor flowing, like a new socket: it starts when its new owner listens.
     Reflect.set(socket, 'readableFlowing', null);
     socket.allowHalfOpen = false;
-    if (this.#clientDone) socket.end();
+    if (this.clientDone) socket.end();
     else if (early.length > 0) socket.unshift(early);
   }
 
@@ -142,7 +142,7 @@ export class HttpConnection implements Connection, Line {
     }
     this.#consuming = false;
     this.adjustFlow();
-    if (this.#clientDone || this.#closeWhenIdle) this.#settle();
+    if (this.clientDone || this.#closeWhenIdle) this.#settle();
   }
 
   #nextBytes(): Buffer | undefined {
@@ -197,7 +197,7 @@ export class HttpConnection implements Connection, Line {
   }
 
   #clientEnded(): void {
-    this.#clientDone = true;
+    this.clientDone = true;
     this.#settle();
     if (this.#state === 'serving')
       probeHalfClosed(this.socket, () => this.#turn?.upcoming ?? 'other');
@@ -208,11 +208,11 @@ export class HttpConnection implements Connection, Line {
     const turn = this.#turn;
     if (this.#state === 'upgraded' || this.#state === 'closed') return;
     if (this.#state === 'serving' || this.#state === 'draining') {
-      if (!this.#clientDone || !turn?.receiving) return;
+      if (!this.clientDone || !turn?.receiving) return;
       this.#bodyFailed(turn, new HttpError(400, 'Request body ended early'));
     } else if (!this.#parser.started) {
       this.#close();
-    } else if (this.#clientDone) {
+    } else if (this.clientDone) {
       this.#refuse(new HttpError(400, 'Request head ended early'));
     }
   }

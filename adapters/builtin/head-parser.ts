@@ -2,10 +2,11 @@ import type { Env } from '../../lib/contract/env.ts';
 import type { Limits } from '../../lib/contract/limits.ts';
 import { TOKEN } from '../../lib/contract/syntax.ts';
 import { createEnv, type Peer } from '../../lib/exchange/env.ts';
-import { addField, isFieldKept } from '../../lib/exchange/fields.ts';
+import { isFieldKept } from '../../lib/exchange/fields.ts';
 import { HttpError } from '../../lib/http/http-error.ts';
+import { putField } from '../shared/field-name.ts';
 import { badVersion, headTooLarge, targetTooLong, tooManyFields } from '../shared/http1.ts';
-import { fieldName } from './field-names.ts';
+import { fieldName } from './name-table.ts';
 
 const TAB = 0x09;
 const LF = 0x0a;
@@ -45,7 +46,6 @@ export class HeadParser {
   /** Bytes of this head in the lines already read. */
   #size = 0;
   #fields = 0;
-  /** The bits of the names met so far, which saves looking in env for a repeat. */
   #seen = 0;
   /** The start of a line that an earlier chunk left unfinished. */
   #carry = '';
@@ -188,10 +188,7 @@ export class HeadParser {
     if (++this.#fields > limits.headerFields) throw tooManyFields(limits);
     const name = fieldName(bytes, start, colon, hash);
     if (name.underscored && !isFieldKept(name.text, underscoreHeaders)) return next;
-    const value = this.#text(bytes, valueStart, at);
-    if (this.#seen & name.bit) addField(env, name.key, value);
-    else env[name.key] = value;
-    this.#seen |= name.bit;
+    this.#seen = putField(env, name, this.#text(bytes, valueStart, at), this.#seen);
     return next;
   }
 

@@ -6,9 +6,11 @@ import type { ReplyHead } from '../../lib/exchange/reply-head.ts';
 import { ServerExchange } from '../../lib/exchange/server-exchange.ts';
 import type { Service } from '../../lib/exchange/service.ts';
 import type { Transport } from '../../lib/exchange/transport.ts';
+import { flush } from '../shared/flush.ts';
 import type { Upcoming } from '../shared/half-close.ts';
 import { DRAIN_BYTES, expectsContinue, wantsKeepAlive, wantsUpgrade } from '../shared/http1.ts';
 import { CONTINUE, headText } from '../shared/http1-head.ts';
+import { LendingSocket } from '../shared/lending-socket.ts';
 import { type BodyDecoder, createDecoder } from './body-decoder.ts';
 
 /** What a turn needs of its connection. */
@@ -17,6 +19,8 @@ export interface Line {
   readonly service: Service;
   /** Whether replies should announce a close. */
   readonly closing: boolean;
+  /** Whether the client has closed its sending side. */
+  readonly clientDone: boolean;
   /** Pauses or resumes reading, after something that it depends on has changed. */
   adjustFlow(): void;
   /** The reply has left. */
@@ -94,15 +98,13 @@ export class Turn implements Transport, InputSource {
   }
 
   writeReply(head: ReplyHead, body: Chunk): void {
-    const { socket } = this.#line;
+    const { socket, clientDone } = this.#line;
     const text = headText(head, this.#connectionHeader(head));
+    const length = body.length === 0 ? 0 : (head.length ?? 0);
     this.upcoming = 'other';
-    if (typeof body === 'string' && body.length === head.length) {
-      // As many bytes as characters: the body is ASCII, and can be copied without encoding.
-      socket.write(text + body, 'latin1');
-    } else if (typeof body === 'string' && head.ascii) {
-      socket.write(text + body, 'utf8');
-    } else {
+    // The probe of a half-closed client sees only what goes through the stream.
+    const direct = socket instanceof LendingSocket && !clientDone;
+    if (!direct || !socket.writeDirect(text, body, length)) {
       socket.cork();
       socket.write(text, 'latin1');
       socket.write(body);
@@ -133,9 +135,7 @@ export class Turn implements Transport, InputSource {
     } else {
       socket.write(chunk);
     }
-    if (isFlushed(socket)) return true;
-    whenFlushed(socket, () => this.exchange.drained());
-    return false;
+    return flush(socket, () => this.exchange.drained());
   }
 
   writeEnd(): void {
@@ -175,23 +175,8 @@ export class Turn implements Transport, InputSource {
   #end(): void {
     const { socket } = this.#line;
     this.#ended = true;
-    if (isFlushed(socket)) {
-      this.#line.replied(this);
-      return;
-    }
+    if (flush(socket, () => this.#line.replied(this))) this.#line.replied(this);
     // The client may not read our reply until it has got rid of its body.
-    this.#line.adjustFlow();
-    whenFlushed(socket, () => this.#line.replied(this));
+    else this.#line.adjustFlow();
   }
-}
-
-function isFlushed(socket: Socket): boolean {
-  return socket.writableLength === 0 && socket.writable;
-}
-
-/** A failed write calls nothing: the socket closes, and that aborts the exchange. */
-function whenFlushed(socket: Socket, callback: () => void): void {
-  socket.write('', (error) => {
-    if (!error && !socket.destroyed) callback();
-  });
 }

@@ -16,13 +16,14 @@ import {
   STDIN,
   UNKNOWN_ROLE,
 } from '../../lib/wire/fastcgi-records.ts';
+import { flush } from '../shared/flush.ts';
 import type { Gateway } from '../shared/gateway.ts';
 import { DRAIN_QUIET } from '../shared/gateway-body.ts';
 import { probeHalfClosed } from '../shared/half-close.ts';
 import { LendingSocket } from '../shared/lending-socket.ts';
 import type { Connection } from '../shared/listener.ts';
 import { answerManagement } from './management.ts';
-import { flush, type Line, Turn } from './turn.ts';
+import { type Line, Turn } from './turn.ts';
 
 /** A peer that leaves this much unread gets no more questions answered until it catches up. */
 const BACKLOG_BYTES = 1024 ** 2;

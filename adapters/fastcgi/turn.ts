@@ -14,11 +14,12 @@ import {
   recordHeader,
   STDOUT,
 } from '../../lib/wire/fastcgi-records.ts';
+import { flush } from '../shared/flush.ts';
 import { cgiHead, type Gateway } from '../shared/gateway.ts';
 import { endBody } from '../shared/gateway-body.ts';
 import { Variables } from '../shared/gateway-env.ts';
 import { headTooLarge, headTooSlow } from '../shared/http1.ts';
-import { owned } from '../shared/lending-socket.ts';
+import { LendingSocket, owned } from '../shared/lending-socket.ts';
 
 /** What a turn needs of its connection. */
 export interface Line {
@@ -136,7 +137,9 @@ export class Turn implements Transport, InputSource {
     // As many bytes as characters: the body is ASCII, and can be copied without encoding.
     const ascii = typeof body === 'string' && (body.length === head.length || body === '');
     if (ascii && length <= CONTENT_BYTES) {
-      socket.write(recordHeader(STDOUT, this.id, length) + text + body + this.#last(), 'latin1');
+      const records = recordHeader(STDOUT, this.id, length) + text + body + this.#last();
+      const sent = socket instanceof LendingSocket && socket.writeDirect(records);
+      if (!sent) socket.write(records, 'latin1');
     } else {
       socket.cork();
       this.#writeStdout(Buffer.from(text, 'latin1'));
@@ -200,14 +203,4 @@ export class Turn implements Transport, InputSource {
     this.#env = new Variables(this.#line.gateway).begin();
     this.#refusal = error;
   }
-}
-
-/**
- * Whether all that was written has left. If not, `later` is called when it has. A failed write calls
- * nothing: the socket closes, and that aborts the exchange.
- */
-export function flush(socket: Socket, later: () => void): boolean {
-  if (socket.writableLength === 0 && socket.writable) return true;
-  socket.write('', (error) => error || socket.destroyed || later());
-  return false;
 }

@@ -72,8 +72,8 @@ export class Http1Connection extends Http1Line implements Connection {
   takeBare(req: IncomingMessage, early: Buffer): void {
     const { socket } = this;
     this.#headEnded(req);
-    const { 'content-length': length, 'transfer-encoding': coding } = req.headers;
-    const replay = req.method !== 'CONNECT' && (coding !== undefined || Number(length) > 0);
+    const { 'content-length': length, 'transfer-encoding': coding } = req.headersDistinct;
+    const replay = req.method !== 'CONNECT' && (coding !== undefined || Number(length?.[0]) > 0);
     const unread = replay ? Buffer.concat([headWithoutUpgrade(req), early]) : early;
     if (unread.length > 0) socket.unshift(unread);
     restartReading(socket);

@@ -15,7 +15,12 @@ export class Http1Server {
   constructor(service: Service) {
     this.#service = service;
     // Node's own limits and refusals are turned off, or set just past ours, which name themselves.
-    const parser = process.getBuiltinModule('node:http').createServer({
+    const { createServer, IncomingMessage } = process.getBuiltinModule('node:http');
+    // Node builds `headers` for each request only to look for Expect. We read `rawHeaders`.
+    class Message extends IncomingMessage {}
+    Object.defineProperty(Message.prototype, 'headers', { value: Object.freeze({}) });
+    const parser = createServer({
+      IncomingMessage: Message,
       maxHeaderSize: maxHeaderSize(service.limits),
       keepAliveTimeout: 0,
       requireHostHeader: false,
@@ -29,7 +34,7 @@ export class Http1Server {
     const takeBare = (req: IncomingMessage, socket: Duplex, early: Buffer) => {
       connections.get(socket)?.takeBare(req, early);
     };
-    parser.on('request', take).on('checkContinue', take).on('checkExpectation', take);
+    parser.on('request', take);
     parser.on('upgrade', takeBare).on('connect', takeBare);
     parser.on('clientError', (error, socket) => connections.get(socket)?.parseFailed(error));
   }

@@ -27,7 +27,8 @@ export function maskTarget(error: ParseError, before?: IncomingMessage): Masked 
   if (start === 0 || end === -1) return;
   const [method, shorter] = methodsEndingAt(packet, start - 1);
   // A body may end in any text, so after one, UNLOCK could as well be its "UN" and then LOCK.
-  if (method === undefined || (shorter && Number(before?.headers['content-length']) > 0)) return;
+  const afterBody = Number(before?.headersDistinct['content-length']?.[0]) > 0;
+  if (method === undefined || (shorter && afterBody)) return;
   const target = packet.toString('latin1', start, end);
   for (let index = at; index < end; index++) {
     if ((packet[index] as number) >= 0x80) packet[index] = MASK;

@@ -1,6 +1,10 @@
 import { Socket, type SocketConstructorOpts } from 'node:net';
+import type { Chunk } from '../../lib/contract/reply.ts';
+
+const { writeSync } = process.getBuiltinModule('node:fs');
 
 const buffer = Buffer.allocUnsafeSlow(64 * 1024);
+const outgoing = Buffer.allocUnsafeSlow(64 * 1024);
 
 /**
  * A socket that reads into one buffer shared by all, which saves allocating, shrinking and
@@ -13,20 +17,50 @@ export class LendingSocket extends Socket {
    */
   borrower: ((bytes: Buffer) => void) | undefined;
 
+  /** Negative where sockets have none, as on Windows. */
+  #descriptor = -1;
+
   /**
    * Moves a paused socket that was just accepted into a lending one. Node offers `onread` only for
    * sockets that one constructs, so this takes the handle; where that is not there to take, as on
    * other runtimes, the socket stays as it is.
    */
   static adopt(accepted: Socket): Socket {
-    const handle: { useUserBuffer?: unknown } | null = Reflect.get(accepted, '_handle');
+    const handle: { useUserBuffer?: unknown; fd?: number } | null = Reflect.get(
+      accepted,
+      '_handle',
+    );
     if (typeof handle?.useUserBuffer !== 'function' || process.versions.deno) return accepted;
     Reflect.set(accepted, '_handle', null);
     accepted.destroy();
     const onread = { buffer, callback: (length: number): boolean => socket.#lend(length) };
     const options = { handle, onread, allowHalfOpen: true } as SocketConstructorOpts;
     const socket = new LendingSocket(options);
+    socket.#descriptor = handle.fd ?? -1;
     return socket.pause();
+  }
+
+  /**
+   * Writes a Latin-1 head and a body of `length` bytes straight to the descriptor, which saves the
+   * stream's request object and tick. False, with nothing written, if they must go through `write`.
+   */
+  writeDirect(head: string, body: Chunk = '', length = 0): boolean {
+    const size = head.length + length;
+    const idle = this.writable && this.writableLength === 0;
+    if (!idle || this.#descriptor < 0 || size > outgoing.length) return false;
+    outgoing.write(head, 0, 'latin1');
+    if (typeof body !== 'string') outgoing.set(body, head.length);
+    else if (length > 0)
+      outgoing.write(body, head.length, length === body.length ? 'latin1' : 'utf8');
+    let written: number;
+    try {
+      written = writeSync(this.#descriptor, outgoing, 0, size);
+    } catch {
+      // The socket is full or broken, and the stream knows what to do about either.
+      return false;
+    }
+    if (written < size) this.write(Buffer.from(outgoing.subarray(written, size)));
+    return true;
   }
 
   #lend(length: number): boolean {

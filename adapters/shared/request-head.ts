@@ -1,6 +1,7 @@
 import type { Env } from '../../lib/contract/env.ts';
-import { addField, type FieldKey, fieldKey, isFieldKept } from '../../lib/exchange/fields.ts';
+import { isFieldKept } from '../../lib/exchange/fields.ts';
 import type { Service } from '../../lib/exchange/service.ts';
+import { describeName, type FieldName, LONGEST_KEPT, putField } from './field-name.ts';
 import { headTooLarge, targetTooLong, tooManyFields } from './http1.ts';
 
 /** The two spaces and `HTTP/1.1` of the request line, its CRLF, and the CRLF that ends the head. */
@@ -9,7 +10,7 @@ const FRAME_BYTES = 14;
 const LINE_BYTES = 4;
 
 // Clients send few distinct names, so remembering their keys saves building a string for each.
-const keys = new Map<string, FieldKey>();
+const names = new Map<string, FieldName>();
 
 /**
  * Adds Node's `rawHeaders` to env, and throws for a head that is over a limit. Node does not say
@@ -20,6 +21,7 @@ export function addHeaders(env: Env, raw: readonly string[], service: Service): 
   if (env.REQUEST_URI.length > limits.targetBytes) throw targetTooLong(limits);
   let bytes = env.REQUEST_METHOD.length + env.REQUEST_URI.length + FRAME_BYTES;
   let fields = 0;
+  let seen = 0;
   for (let index = 0; index < raw.length; index += 2) {
     let name = raw[index] as string;
     const value = raw[index + 1] as string;
@@ -30,19 +32,16 @@ export function addHeaders(env: Env, raw: readonly string[], service: Service): 
     bytes += name.length + value.length + LINE_BYTES;
     if (bytes > limits.headBytes) break;
     if (++fields > limits.headerFields) throw tooManyFields(limits);
-    const key = keys.get(name) ?? learnKey(name, service);
-    if (key !== undefined) addField(env, key, value);
+    const known = names.get(name) ?? learnName(name);
+    if (known.underscored && !isFieldKept(name, service.underscoreHeaders)) continue;
+    seen = putField(env, known, value, seen);
   }
   if (bytes > limits.headBytes) throw headTooLarge(limits);
 }
 
-function learnKey(name: string, service: Service): FieldKey | undefined {
-  if (!isFieldKept(name, service.underscoreHeaders)) return undefined;
-  // Whether a name with an underscore is kept differs from one server to the next.
-  if (name.length > 64 || name.includes('_')) return fieldKey(name);
-  if (keys.size >= 512) keys.clear();
-  // Property keys are interned, so that using this one needs no further look-up.
-  const key = Object.keys({ [fieldKey(name)]: true })[0] as FieldKey;
-  keys.set(name, key);
-  return key;
+function learnName(text: string): FieldName {
+  const name = describeName(text);
+  if (names.size >= 512) names.clear();
+  if (text.length <= LONGEST_KEPT) names.set(text, name);
+  return name;
 }

@@ -41,40 +41,55 @@ export function toReplyHead(status: number, headers: ReplyHeaders): ReplyHead {
     ascii: true,
   };
   for (const given of Object.keys(headers)) {
-    const name = checkedNames.get(given) ?? checkName(given);
+    const header = checked.get(given) ?? checkName(given);
     const value = headers[given];
-    if (Array.isArray(value)) for (const line of value) addLine(head, name, line);
-    else if (value !== undefined) addLine(head, name, value);
+    if (Array.isArray(value)) for (const line of value) addLine(head, header, line);
+    else if (value !== undefined) addLine(head, header, value);
   }
   return head;
 }
 
-// Apps send few distinct names, so remembering them saves a check and a fold for each header.
-const checkedNames = new Map<string, string>();
+/** A header's name in lower case, and the last of its values that was plain ASCII. */
+interface Checked {
+  readonly name: string;
+  plain: string;
+}
 
-function checkName(name: string): string {
-  if (!TOKEN.test(name)) throw new TypeError(`${JSON.stringify(name)} is not a valid header name`);
-  if (checkedNames.size >= 512) checkedNames.clear();
+// Apps send few distinct names, most with the same value each time. Remembering saves checking both.
+const checked = new Map<string, Checked>();
+
+function checkName(given: string): Checked {
+  if (!TOKEN.test(given))
+    throw new TypeError(`${JSON.stringify(given)} is not a valid header name`);
+  if (checked.size >= 512) checked.clear();
   // Property keys are interned, which makes comparing this one with a literal a pointer check.
-  const [lower = ''] = Object.keys({ [name.toLowerCase()]: true });
-  checkedNames.set(name, lower);
-  return lower;
+  const [name = ''] = Object.keys({ [given.toLowerCase()]: true });
+  const header = { name, plain: '' };
+  checked.set(given, header);
+  return header;
 }
 
 const NOT_PLAIN_ASCII = /[^\x20-\x7e]/;
 
-function addLine(head: ReplyHead, name: string, given: unknown): void {
+function checkValue(head: ReplyHead, header: Checked, given: unknown): string {
   const value = typeof given === 'number' ? String(given) : given;
   if (typeof value !== 'string') {
-    throw new TypeError(`Header ${name} must be a string, but is ${describe(value)}`);
+    throw new TypeError(`Header ${header.name} must be a string, but is ${describe(value)}`);
   }
-  if (NOT_PLAIN_ASCII.test(value)) {
-    if (NOT_FIELD_TEXT.test(value)) {
-      const problem = 'holds a control character or one beyond Latin-1';
-      throw new TypeError(`Header ${name} ${problem} (percent-encode the value)`);
-    }
+  if (!NOT_PLAIN_ASCII.test(value)) {
+    header.plain = value;
+  } else if (NOT_FIELD_TEXT.test(value)) {
+    const problem = 'holds a control character or one beyond Latin-1';
+    throw new TypeError(`Header ${header.name} ${problem} (percent-encode the value)`);
+  } else {
     head.ascii = false;
   }
+  return value;
+}
+
+function addLine(head: ReplyHead, header: Checked, given: unknown): void {
+  const { name, plain } = header;
+  const value = given === plain ? plain : checkValue(head, header, given);
   if (name === 'content-length') {
     if (!LENGTH.test(value)) throw new TypeError('Header content-length must be a whole number');
     head.length = Number(value);
