@@ -21,18 +21,12 @@ export function parseArguments(
 
   const hint = `(see callenv ${name} --help)`;
   const flags: Record<string, unknown> = {};
-  for (const { name, rawName, value, inlineValue } of given) {
-    const option = declared.get(name);
-    if (option === undefined) throw new UsageError(`Unknown flag ${rawName} ${hint}`);
-    if (option.value === undefined) {
-      if (value !== undefined) throw new UsageError(`${rawName} takes no value ${hint}`);
-      flags[name] = true;
-    } else if (!value || (!inlineValue && /^-\D/.test(value))) {
-      // In `-o -p 80` the host was forgotten: it is not named `-p`.
-      throw new UsageError(`${rawName} needs a value: ${rawName} ${option.value} ${hint}`);
-    } else {
-      flags[name] = option.parse ? option.parse(value, rawName) : value;
-    }
+  for (const flag of given) {
+    const option = declared.get(flag.name);
+    if (option === undefined) throw new UsageError(`Unknown flag ${flag.rawName} ${hint}`);
+    const value = readValue(flag, option, hint);
+    const earlier = Object.hasOwn(flags, flag.name) ? flags[flag.name] : [];
+    flags[flag.name] = option.multiple ? [...(earlier as unknown[]), value] : value;
   }
   const extra = positionals[command.operands?.length ?? 0];
   if (extra !== undefined) throw new UsageError(`Unexpected argument "${extra}" ${hint}`);
@@ -41,6 +35,29 @@ export function parseArguments(
   );
   if (missing !== undefined) throw new UsageError(`${missing.name} is missing ${hint}`);
   return { flags, operands: positionals };
+}
+
+interface Flag {
+  readonly name: string;
+  readonly rawName: string;
+  readonly value: string | undefined;
+  readonly inlineValue: boolean | undefined;
+}
+
+function readValue({ name, rawName, value, inlineValue }: Flag, option: Option, hint: string) {
+  if (option.value === undefined) {
+    if (value !== undefined) throw new UsageError(`${rawName} takes no value ${hint}`);
+    return true;
+  }
+  const problem = `${rawName} needs a value: ${rawName} ${option.value}`;
+  if (value === undefined || (value === '' && !option.allowEmpty)) {
+    throw new UsageError(`${problem} ${hint}`);
+  }
+  // In `-o -p 80` the host was forgotten: it is not named `-p`.
+  if (!inlineValue && /^-\D/.test(value)) {
+    throw new UsageError(`${problem} (for one that begins with a dash, write --${name}=${value})`);
+  }
+  return option.parse ? option.parse(value, rawName) : value;
 }
 
 /** The operand that the command calls `CONFIG`, if it was given. Nothing is checked yet. */

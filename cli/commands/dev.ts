@@ -1,5 +1,4 @@
 import { type Command, UsageError } from '../command.ts';
-import { repeated } from '../desk/repeated.ts';
 import type { DevFlags } from '../dev/messages.ts';
 import { serve } from './serve.ts';
 
@@ -11,7 +10,7 @@ export const dev: Command<DevFlags> = {
     watch: {
       value: 'PATH',
       summary: 'Also reload when this file, or one in this folder, changes; may be repeated',
-      parse: repeated(String),
+      multiple: true,
     },
   },
 

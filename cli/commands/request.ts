@@ -6,7 +6,6 @@ import { loadConfig } from '../config/load.ts';
 import * as curl from '../desk/curl.ts';
 import { startLifecycles } from '../desk/lifecycles.ts';
 import { claimOutput, defaultToDevelopment, finish, type Output, write } from '../desk/one-off.ts';
-import { repeated } from '../desk/repeated.ts';
 import { serve } from './serve.ts';
 
 export interface RequestFlags {
@@ -40,13 +39,15 @@ export const request: Command<RequestFlags> = {
       short: 'H',
       value: 'HEADER',
       summary: "A header, as 'Name: value'; may be repeated",
-      parse: repeated(curl.parseHeader),
+      multiple: true,
+      parse: curl.parseHeader,
     },
     data: {
       short: 'd',
       value: 'DATA',
       summary: 'The body: text, @FILE, or @- for standard input; repeats join with &',
-      parse: repeated(String),
+      multiple: true,
+      allowEmpty: true,
     },
     json: { value: 'DATA', summary: 'As --data, and sends and accepts application/json' },
     include: { short: 'i', summary: 'Print the status and the headers before the body' },

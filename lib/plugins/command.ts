@@ -5,9 +5,18 @@ export interface Option<Value = unknown> {
   /** What stands for the value in the help, such as `PORT`. */
   readonly value?: string;
   readonly summary: string;
-  /** Checks and converts the value. `source` names the flag, for the message. Default: the text. */
+  /** Gathers every use of the flag into an array. Default: false, and the last use counts. */
+  readonly multiple?: boolean;
+  /** Takes `''` as a value. Default: false, since that is mostly a shell variable left unset. */
+  readonly allowEmpty?: boolean;
+  /** Checks and converts one value. `source` names the flag, for the message. Default: the text. */
   parse?(text: string, source: string): Value;
 }
+
+/** A flag that may be repeated, whose `parse` gives one item of the list. */
+type Gathering<List> = List extends readonly (infer Item)[]
+  ? Option<Item> & { readonly multiple: true }
+  : never;
 
 /** A positional argument. */
 export interface Operand {
@@ -38,7 +47,9 @@ export interface Command<Flags = Record<string, unknown>> {
   readonly summary: string;
   readonly operands?: readonly Operand[];
   /** By long name, without the dashes. */
-  readonly options: { readonly [Name in keyof Flags]-?: Option<Flags[Name]> };
+  readonly options: {
+    readonly [Name in keyof Flags]-?: Option<Flags[Name]> | Gathering<Flags[Name]>;
+  };
   /** Throws a `UsageError` for flags that are each valid but do not go together. */
   validate?(input: Input<Flags>): void | Promise<void>;
   run(input: Input<Flags>): void | Promise<void>;

@@ -28,6 +28,7 @@ const FORM = 'application/x-www-form-urlencoded';
 test.each([
   [[], { line: 'GET /' }],
   [['-d', 'a=1', '-d', 'b=2', '/x?y'], { line: 'POST /x?y', type: FORM, body: 'a=1&b=2' }],
+  [['-d', '', '/'], { line: 'POST /', type: FORM }],
   [['-X', 'PUT', '-d', '@note.txt', '/'], { line: 'PUT /', type: FORM, body: 'a\nb\n' }],
   [['-H', 'Content-Type: text/x', '-d', 'é', '/'], { line: 'POST /', type: 'text/x', body: 'é' }],
   [['-H', 'X-Tag: 1', '-H', 'x-tag:2', '-H', 'Accept:', '/'], { tag: '1, 2', accept: undefined }],
