@@ -3,7 +3,13 @@ import { CommandError, UsageError } from './command.ts';
 
 /** Stack frames of Node's and jiti's loaders, and of the command itself. */
 const LOADER_FRAME =
-  /\n +at .*(?:node:internal|node_modules[\\/]jiti|dist[\\/]cli)[\\/].*?(?=( \{)?$)/gm;
+  /\n +at .*(?:node:internal|node_modules[\\/]jiti|dist[\\/](?:cli|lib[\\/]chunks))[\\/].*?(?=( \{)?$)/gm;
+
+/** What stands below the message of a `CommandError`. One of ours explains itself with no stack. */
+export function describeCause(cause: unknown): string {
+  if (!(cause instanceof CommandError)) return inspect(cause).replace(LOADER_FRAME, '');
+  return 'cause' in cause ? `${cause.message}\n${describeCause(cause.cause)}` : cause.message;
+}
 
 /** Explains a failure and exits, even if the config has left a timer or a connection open. */
 export function exitWith(error: unknown): void {
@@ -13,9 +19,9 @@ export function exitWith(error: unknown): void {
     process.stderr.write(heading);
     throw error.cause;
   }
-  const cause = known && 'cause' in error ? `${inspect(error.cause)}\n` : '';
+  const cause = known && 'cause' in error ? `${describeCause(error.cause)}\n` : '';
   const status = error instanceof UsageError ? 2 : 1;
-  process.stderr.write(heading + cause.replace(LOADER_FRAME, ''), () => process.exit(status));
+  process.stderr.write(heading + cause, () => process.exit(status));
 }
 
 /** Node tells where an ES module fails to parse only if the error goes uncaught. */

@@ -1,15 +1,13 @@
 import { inspect } from 'node:util';
 import { runInNewContext } from 'node:vm';
 import { CommandError } from '../command.ts';
+import { describeCause } from '../report.ts';
 
 /** Why a config did not load or serve, as text that can cross to another process. */
 export function describeFailure(error: unknown): string {
   if (!(error instanceof CommandError)) return inspect(error);
   if (!('cause' in error)) return error.message;
-  const lines = inspect(placed(error.cause)).split('\n');
-  const isLoader =
-    /^ +at .*(node:internal|node_modules[\\/]jiti|dist[\\/](cli|lib[\\/]chunks))[\\/].*[^{]$/;
-  return [error.message, ...lines.filter((line) => !isLoader.test(line))].join('\n');
+  return `${error.message}\n${describeCause(placed(error.cause))}`;
 }
 
 /** Node knows where an ES module fails to parse, and adds that to an error that leaves a script. */

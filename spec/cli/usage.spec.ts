@@ -30,6 +30,7 @@ test.each([
   ['serve -s puma', 'Unknown adapter "puma" (choose from builtin, node'],
   ['serve -p', '-p needs a value: -p PORT'],
   ['serve -o -p 0', '-o needs a value: -o HOST'],
+  ['request -d -x', 'for one that begins with a dash, write --data=-x'],
   ['serve --host=', '--host needs a value'],
   ['serve -p 80a', '-p must be a port number from 0 to 65535, but is "80a"'],
   ['serve -p -1', '-p must be a port number from 0 to 65535, but is "-1"'],
@@ -60,3 +61,42 @@ test('parsing and help follow from what a command declares', () => {
   expect(() => parse('--loud=no')).toThrow('--loud takes no value');
   expect(commandHelp('greet', command)).toContain('Usage: callenv greet [--loud] [-n N]');
 });
+
+test('a flag that may be repeated gathers its values afresh at each parse', () => {
+  const command: Command<{ size: number[]; loud: true[] }> = {
+    summary: 'Measures',
+    options: {
+      size: { value: 'N', summary: 'A size', multiple: true, parse: Number },
+      loud: { short: 'l', summary: 'Louder', multiple: true },
+    },
+    run() {},
+  };
+  const parse = (...args: string[]) => parseArguments('measure', command as Command, args);
+  expect(parse('--size=1', '-ll', '--size=2')).toMatchObject({
+    flags: { size: [1, 2], loud: [true, true] },
+  });
+  expect(parse('--size=3')).toEqual({ flags: { size: [3] }, operands: [] });
+});
+
+test.each(['serve -p0', 'serve -p0 -w1', 'routes'])(
+  "`%s` shows the config's frames of a load failure, and not the loader's",
+  async (line) => {
+    const folder = project({ 'callenv.config.mjs': `throw new Error('No database');` });
+    const { stderr } = await start(folder, line.split(' ')).ended;
+    expect(stderr.match(/^ +at .*/gm)).toEqual([expect.stringContaining('callenv.config.mjs:1')]);
+  },
+);
+
+test.each(['serve -p0', 'serve -p0 -w1', 'routes'])(
+  '`%s` names a package that a host lacks, with no stack',
+  async (line) => {
+    const folder = project({
+      'package.json': '{ "name": "site", "dependencies": { "wiki": "1" } }',
+      'callenv.config.mjs': `import { composite } from 'callenv/plugins';
+        export default composite({ root: import.meta.url, mount: { '/wiki': 'wiki' } });`,
+    });
+    const { status, stderr } = await start(folder, line.split(' ')).ended;
+    expect(stderr).toMatch(/site includes wiki, which is not installed \(npm install wiki\)\n$/);
+    expect(status).toBe(1);
+  },
+);
