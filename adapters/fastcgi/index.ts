@@ -22,7 +22,7 @@ export const fastcgi: Adapter<GatewayOptions> = {
     const fd = !addressed && inheritsListener() ? 0 : options.fd;
     // §3.2: where this variable is set, it lists the only peers that may connect.
     const peers = process.env.FCGI_WEB_SERVER_ADDRS?.match(/[^\s,]+/g);
-    const server = await listen(
+    return listen(
       gateway,
       { ...options, fd },
       {
@@ -36,7 +36,5 @@ export const fastcgi: Adapter<GatewayOptions> = {
         },
       },
     );
-    // Node does not know the path of a socket that it was handed.
-    return server.url === 'unix:' ? { ...server, url: `fd:${fd}` } : server;
   },
 };

@@ -11,7 +11,7 @@ import type { App, AppLike } from '../../contract/app.ts';
 import { isGetOrHead } from '../../http/conditions.ts';
 import { notFound } from '../../http/replies.ts';
 import { ownFoldersOf } from './folders.ts';
-import { type HostedEnv, hostKey, lodge, vendorPrefix } from './lodging.ts';
+import { copyToExtend, hostKey, lodge, vendorPrefix } from './lodging.ts';
 import type { Part } from './parts.ts';
 import { failure, type Running } from './running.ts';
 
@@ -48,7 +48,11 @@ export async function assembleParts(parts: readonly Part[], running: Running): P
   }
   const host = apps.get(parts.at(-1) as Part) as App;
   const whole: App = {
-    call: (env) => host.call({ ...env, [hostKey]: env.SCRIPT_NAME } as HostedEnv),
+    call(outer) {
+      const env = copyToExtend(outer);
+      env[hostKey] = env.SCRIPT_NAME;
+      return host.call(env);
+    },
   };
   return outlined(whole, () => host);
 }

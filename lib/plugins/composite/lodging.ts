@@ -32,11 +32,16 @@ export function lodge(
   const assets = part === parts.at(-1) ? '' : vendorPrefix(part.plugin.ownName);
   return {
     call(outer) {
-      const env = { ...outer } as HostedEnv;
+      const env = copyToExtend(outer);
       env[siteKey] = new Lodging(NO_ROUTES, views, env[hostKey] + assets, false);
       return app.call(env);
     },
   };
+}
+
+/** Not a spread, whose copy V8 is several times slower to add keys to. */
+export function copyToExtend(env: Env): HostedEnv {
+  return Object.assign({}, env) as HostedEnv;
 }
 
 export function vendorPrefix(name: string): string {
