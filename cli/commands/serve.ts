@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import { claimProcess, isCgiProcess } from '../../adapters/cgi/process.ts';
 import { parseMount } from '../../adapters/shared/gateway-path.ts';
 import { adapters } from '../adapters.ts';
@@ -6,6 +5,7 @@ import { parsePort, takeInherited } from '../address.ts';
 import { type Command, CommandError, UsageError } from '../command.ts';
 import { findConfig } from '../config/find.ts';
 import { loadConfig } from '../config/load.ts';
+import { namesWorkers } from '../config/names-workers.ts';
 import { announce, type ServeFlags, serveConfig } from '../serving.ts';
 import { declineRestarts } from '../survival.ts';
 import { parseCount, parseWorkers } from '../workers/count.ts';
@@ -81,7 +81,8 @@ export const serve: Command<ServeFlags> = {
     const config = await loadConfig(operands[0]);
     if (!cgi && config.server.workers !== undefined) {
       throw new CommandError(
-        'server.workers must stand in the config file itself, to be seen before the app loads ' +
+        'server.workers must stand in the config file itself, or in a module that server ' +
+          'draws on by a relative import, to be seen before the app loads ' +
           '(write `workers: …` there, or give -w)',
       );
     }
@@ -92,20 +93,6 @@ export const serve: Command<ServeFlags> = {
 
 function asksForSupervisor({ workers, count, pid }: Partial<ServeFlags>): boolean {
   return (workers ?? count ?? pid) !== undefined;
-}
-
-/** Goes by the text, since code that a supervisor had run would stay in it through every restart. */
-function namesWorkers(config: string): boolean {
-  try {
-    const code = readFileSync(config, 'utf8').replace(/^\s*(\/\/|\/?\*).*$/gm, '');
-    return (
-      /\bserver\b/.test(code) &&
-      /[{,]\s*["']?workers["']?\s*[:,}]|\.workers\s*=/.test(code.replace(/\s\/\/.*$/gm, ''))
-    );
-  } catch {
-    // Loading it will say what is wrong.
-    return false;
-  }
 }
 
 function checkMount(path: string): string {

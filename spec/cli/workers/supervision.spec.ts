@@ -62,7 +62,8 @@ test('workers end after kill -9 of the supervisor, even a stuck one', async () =
   await server.printed(/spin in/);
   server.child.kill('SIGKILL');
   await expect.poll(() => pids.filter(isRunning), PATIENT).toEqual([]);
-  await expect(ask(server.url)).rejects.toThrow('ECONNREFUSED');
+  // A process counts as ended a moment before its last thread has let go of the socket.
+  await expect.poll(() => ask(server.url).catch(({ code }) => code), PATIENT).toBe('ECONNREFUSED');
 });
 
 test.each(['SIGINT', 'SIGTERM'])('%s to the whole group lets a request finish', async (signal) => {
@@ -115,6 +116,36 @@ test('with `workers` in the config, only the workers load it', async () => {
   const loaders = [...output.stdout.matchAll(/loaded by (\d+)/g)].map(([, pid]) => Number(pid));
   expect(new Set(loaders).size).toBe(2);
   expect(loaders).not.toContain(child.pid);
+});
+
+test.each([
+  `export { server } from './settings/index.ts';`,
+  `export * from './settings/index.js';`,
+  `import { server as base } from './settings';\nexport const server = { ...base, port: 0 };`,
+])('takes `workers` from an import, which only the workers load: %s', async (line) => {
+  const folder = project({
+    'callenv.config.ts': app('v', line),
+    'settings/index.ts': `export * from './server.ts';`,
+    'settings/server.ts': `console.log('loaded by', process.pid);
+      export const server = { workers: 2 };`,
+  });
+  const { output, child } = await serve(folder, ['-p0']);
+  await start(folder, ['stop']).ended;
+  const loaders = [...output.stdout.matchAll(/loaded by (\d+)/g)].map(([, pid]) => Number(pid));
+  expect(new Set(loaders).size).toBe(2);
+  expect(loaders).not.toContain(child.pid);
+});
+
+test('`workers` in a module that `server` does not draw on starts no supervisor', async () => {
+  const folder = project({
+    'callenv.config.mjs': app(
+      'v',
+      `import { queue } from './queue.mjs';\nexport const server = { port: 0 };\nqueue.workers;`,
+    ),
+    'queue.mjs': 'export const queue = { workers: 4 };',
+  });
+  const { get, child } = await serve(folder, []);
+  expect(await get()).toBe(`v ${child.pid}`);
 });
 
 test('auto is a worker for each core', () => {
