@@ -9,11 +9,11 @@ import { registry } from '../project.ts';
 
 /** What to do next with each kind of project. */
 const KINDS = new Map([
-  ['app', ['npm install', 'npm test', 'npm start']],
+  ['app', ['npm install', 'npm test', 'npm run dev']],
   ['plugin', ['git init', 'npm install', 'npm test']],
   [
     'host',
-    ['npm install', 'npm install PACKAGE   # then list it in callenv.config.ts', 'npm start'],
+    ['npm install', 'npm install PACKAGE   # then list it in callenv.config.ts', 'npm run dev'],
   ],
 ]);
 
