@@ -35,6 +35,8 @@ export async function develop(flags: Partial<DevFlags>, config?: string): Promis
     }
   });
   const entry = new URL('./entry.js', import.meta.url);
+  // A terminal that closes would else end the process with no 'exit', and leave its files behind.
+  process.on('SIGHUP', () => process.kill(process.pid, 'SIGTERM'));
   reloader.drive(await supervise({ flags, config, entry }));
   started = true;
 }

@@ -105,7 +105,7 @@ export class Reloader {
     if (edition !== this.#edition) return;
     edition.outcome = outcome;
     const text = outcome.failure?.text;
-    if (text !== undefined && text !== this.#logged) log(text);
+    if (text !== undefined && text !== this.#logged && !this.#supervisor?.stopping) log(text);
     this.#logged = text;
     this.#events.emit('news');
   }

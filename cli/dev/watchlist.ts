@@ -31,6 +31,7 @@ export class Watchlist {
       for (const name of ['package.json', '.env']) this.#addFile(join(home, name));
       // Our own templates are read at each request, so an edit of one need not cost the app's state.
       this.#addListing(join(home, 'views'), 'views', (file) => !file.endsWith('.eta'), true);
+      this.#addLocales(home);
     }
     for (const path of extra) this.#addListing(resolve(path), 'extra', () => true, true);
   }
@@ -41,8 +42,10 @@ export class Watchlist {
     if (this.#addFile(file) && (stat(file)?.ctimeMs ?? 0) > since) {
       this.#files.set(file, { stamp: '', digest: '' });
     }
-    // For code that imports all in a folder. Not the project's own, where the app keeps its uploads.
     const [folder, ending] = [dirname(file), extname(file)];
+    // A linked package of a composite has texts of its own.
+    if (stat(join(folder, 'locales'))) this.#addLocales(folder);
+    // For code that imports all in a folder. Not the project's own, where the app keeps its uploads.
     const holdsProject = this.#homes.some((home) => join(home, sep).startsWith(join(folder, sep)));
     if (holdsProject || ending === '.json') return;
     this.#addListing(folder, ending, (each) => each.endsWith(ending), false);
@@ -68,6 +71,11 @@ export class Watchlist {
       this.#files.set(file, now);
     }
     return [...changed];
+  }
+
+  /** A composite reads its texts once, as it starts. */
+  #addLocales(folder: string): void {
+    this.#addListing(join(folder, 'locales'), 'locales', (file) => file.endsWith('.json'), true);
   }
 
   #addFile(file: string): boolean {

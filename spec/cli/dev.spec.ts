@@ -1,3 +1,5 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { dev } from './dev-server.ts';
 import { HELLO, project, start } from './project.ts';
@@ -73,4 +75,14 @@ test.each([
 ])('refuses `dev %s`', async (line, status, text) => {
   const { ended } = start(project({ 'callenv.config.mjs': HELLO }), ['dev', ...line.split(' ')]);
   expect(await ended).toEqual({ status, stdout: '', stderr: expect.stringContaining(text) });
+});
+
+test('leaves nothing behind when its terminal closes', async () => {
+  const config = `export default () => [200, {}, process.env.CALLENV_DOORS];`;
+  const server = await dev({ 'callenv.config.mjs': config }, ['-p0', '--pid', 'dev.pid']);
+  const files = [await server.get(), join(server.folder, 'dev.pid')];
+  expect(files.filter(existsSync)).toEqual(files);
+  server.child.kill('SIGHUP');
+  await server.ended;
+  expect(files.filter(existsSync)).toEqual([]);
 });

@@ -180,3 +180,25 @@ test('hands bodies, cookies, streams and WebSockets to the new code, and waits f
   }
   leave.abort();
 });
+
+test("reloads for a composite's texts, in the host and in a linked package", async () => {
+  const server = await dev({
+    'package.json': '{ "name": "site", "dependencies": { "wiki": "1" } }',
+    'callenv.config.mjs': `import { composite } from 'callenv/plugins';
+      export default composite({ root: import.meta.url, mount: { '/wiki': 'wiki' } });`,
+    'wiki/package.json':
+      '{ "name": "wiki", "callenv": { "provides": { "/apps/wiki": "./a.mjs" } } }',
+    'wiki/a.mjs': `import { composite } from 'callenv/plugins';
+      export default composite({
+        root: import.meta.url,
+        app: ({ translate }) => () => [200, {}, translate('title')],
+      });`,
+    'wiki/locales/en.json': '{ "title": "One" }',
+  });
+  symlinkSync('../wiki', join(server.folder, 'node_modules/wiki'));
+  expect(await server.get('/wiki')).toBe('One');
+  server.save('wiki/locales/en.json', '{ "title": "Two" }');
+  expect(await server.get('/wiki')).toBe('Two');
+  server.save('locales/vendor/wiki/en.json', '{ "title": "Three" }');
+  expect(await server.get('/wiki')).toBe('Three');
+});
