@@ -1,7 +1,7 @@
-import { checkOptions } from '../apps/router/route-arguments.ts';
 import type { Adapter } from '../contract/adapter.ts';
 import type { App, Middleware } from '../contract/app.ts';
 import { describe } from '../http/describe.ts';
+import { checkOptions } from '../http/options.ts';
 import { type Command, PluginError } from './command.ts';
 import { type Discovery, discover, problemsOf } from './discover.ts';
 import { checkName } from './manifest.ts';

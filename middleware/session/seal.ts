@@ -32,7 +32,7 @@ export class Sealer {
   readonly #keys: KeyObject[] = [];
   /**
    * What recent cookies hold. A browser sends one cookie again and again, and setting up a cipher
-   * is most of what a read costs (bench/session.mjs). Only what is known to be ours gets in.
+   * is most of what a read costs (bench/micro/session.mjs). Only what is known to be ours gets in.
    */
   readonly #recent = memoryStore({ maxEntries: 10_000, maxSize: 4 * 1024 * 1024 });
 

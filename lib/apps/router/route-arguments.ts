@@ -6,8 +6,6 @@ import { describe } from '../../http/describe.ts';
 import { checkOptions } from '../../http/options.ts';
 import type { RouteOptions } from './route-types.ts';
 
-export { checkOptions };
-
 /** Reads `app` or `options, app`. `taker` names the caller in messages. */
 export function readArguments(
   given: readonly unknown[],

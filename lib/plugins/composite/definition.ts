@@ -1,8 +1,8 @@
-import { checkOptions } from '../../apps/router/route-arguments.ts';
 import { isApp } from '../../compose/app.ts';
 import { parsePrefix } from '../../compose/mount-table.ts';
 import type { App, Handler } from '../../contract/app.ts';
 import { describe } from '../../http/describe.ts';
+import { checkOptions } from '../../http/options.ts';
 import { checkOverrides, isRecord, type Options, type PluginOverrides } from '../options.ts';
 import { toRoot } from '../packages.ts';
 import type { Plugin } from '../plugin.ts';
