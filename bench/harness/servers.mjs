@@ -64,9 +64,10 @@ export async function startServer(name, workload, core) {
     try {
       return await use();
     } catch (error) {
+      const ended = programs.map(({ child }) => endOf(child)).join('');
       await stop();
       const output = programs.map((program) => program.output()).join('');
-      throw new Error(`${workload.name}, ${name}: ${error.message}\n${output}`.trimEnd());
+      throw new Error(`${workload.name}, ${name}: ${error.message}\n${ended}${output}`.trimEnd());
     } finally {
       signal('SIGSTOP');
     }
@@ -84,6 +85,11 @@ export async function startServer(name, workload, core) {
     cpuSeconds: () => programs.reduce((sum, { child }) => sum + cpuSeconds(child.pid), 0),
     memory: () => memory(programs[0].child.pid),
   };
+}
+
+function endOf({ exitCode, signalCode, spawnargs }) {
+  const end = signalCode ?? exitCode;
+  return end === null ? '' : `${spawnargs[3]} ended with ${end}\n`;
 }
 
 async function freePort() {
