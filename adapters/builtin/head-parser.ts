@@ -4,9 +4,9 @@ import { TOKEN } from '../../lib/contract/syntax.ts';
 import { createEnv, type Peer } from '../../lib/exchange/env.ts';
 import { isFieldKept } from '../../lib/exchange/fields.ts';
 import { HttpError } from '../../lib/http/http-error.ts';
-import { putField } from '../shared/field-name.ts';
+import { describeName, putField } from '../shared/field-name.ts';
 import { badVersion, headTooLarge, targetTooLong, tooManyFields } from '../shared/http1.ts';
-import { fieldName } from './name-table.ts';
+import { NameTable } from '../shared/name-table.ts';
 
 const TAB = 0x09;
 const LF = 0x0a;
@@ -27,6 +27,8 @@ const LINE_EXTRA = 256;
 const WINDOW = 2048;
 /** What a line's reader returns when the line has not ended yet. */
 const PARTIAL = -1;
+
+const names = new NameTable(describeName);
 
 export interface HeadRules {
   readonly limits: Limits;
@@ -186,7 +188,7 @@ export class HeadParser {
     this.#count(next - start);
     const { limits, underscoreHeaders } = this.#rules;
     if (++this.#fields > limits.headerFields) throw tooManyFields(limits);
-    const name = fieldName(bytes, start, colon, hash);
+    const name = names.get(bytes, start, colon, hash);
     if (name.underscored && !isFieldKept(name.text, underscoreHeaders)) return next;
     this.#seen = putField(env, name, this.#text(bytes, valueStart, at), this.#seen);
     return next;

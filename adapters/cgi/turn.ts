@@ -7,6 +7,7 @@ import type { Transport } from '../../lib/exchange/transport.ts';
 import { toBytes } from '../../lib/http/body.ts';
 import { cgiHead, type Gateway } from '../shared/gateway.ts';
 import { Variables } from '../shared/gateway-env.ts';
+import { describeVariable } from '../shared/gateway-names.ts';
 import { readEnvironment } from './process.ts';
 import { Stdin } from './stdin.ts';
 
@@ -36,7 +37,7 @@ export class Turn implements Transport {
   constructor(gateway: Gateway, output: Pick<Writable, 'write'>) {
     this.#output = output;
     const variables = new Variables(gateway);
-    for (const [name, value] of readEnvironment()) variables.add(name, value);
+    for (const [name, value] of readEnvironment()) variables.add(describeVariable(name), value);
     const env = variables.begin();
     this.#announcesClose = variables.closesUnannounced;
     try {

@@ -6,7 +6,6 @@ import type { ReplyHead } from '../../lib/exchange/reply-head.ts';
 import { ServerExchange } from '../../lib/exchange/server-exchange.ts';
 import type { Transport } from '../../lib/exchange/transport.ts';
 import { toBytes } from '../../lib/http/body.ts';
-import { decodePairs } from '../../lib/wire/fastcgi-pairs.ts';
 import {
   CONTENT_BYTES,
   END_REQUEST,
@@ -20,6 +19,7 @@ import { endBody } from '../shared/gateway-body.ts';
 import { Variables } from '../shared/gateway-env.ts';
 import { headTooLarge, headTooSlow } from '../shared/http1.ts';
 import { LendingSocket, owned } from '../shared/lending-socket.ts';
+import { readVariables } from './variables.ts';
 
 /** What a turn needs of its connection. */
 export interface Line {
@@ -44,7 +44,10 @@ export class Turn implements Transport, InputSource {
   /** Whether `STDIN` has yet to end. */
   receiving = true;
   readonly #line: Line;
-  #params = '';
+  #params: Buffer[] = [];
+  #paramBytes = 0;
+  /** How many of `#params` are our own. The rest are lent until the end of this read. */
+  #kept = 0;
   #env: Env | undefined;
   #refusal: unknown;
   #input: Input | undefined;
@@ -66,14 +69,14 @@ export class Turn implements Transport, InputSource {
     if (this.#refusal !== undefined) return;
     if (this.#env !== undefined) throw new FastcgiError('PARAMS goes on after its end');
     const { gateway } = this.#line;
-    if (this.#params.length + content.length > gateway.limits.headBytes) {
+    if (this.#paramBytes + content.length > gateway.limits.headBytes) {
       this.#refuseHead(headTooLarge(gateway.limits));
     } else if (content.length > 0) {
-      this.#params += content.toString('latin1');
+      this.#params.push(content);
+      this.#paramBytes += content.length;
     } else {
-      const variables = new Variables(gateway);
-      decodePairs(this.#params, (name, value) => variables.add(name, value));
-      this.#params = '';
+      const variables = readVariables(this.#params, gateway);
+      this.#params = [];
       this.#env = variables.begin();
       this.#announcesClose = variables.closesUnannounced;
       try {
@@ -108,6 +111,9 @@ export class Turn implements Transport, InputSource {
    */
   start(): void {
     const env = this.#env;
+    for (const params = this.#params; this.#kept < params.length; this.#kept++) {
+      params[this.#kept] = owned(params[this.#kept] as Buffer);
+    }
     if (env === undefined || this.exchange !== undefined) return;
     if (this.receiving) this.#openInput(env);
     this.exchange = new ServerExchange(this.#line.gateway, this, env);
@@ -133,14 +139,13 @@ export class Turn implements Transport, InputSource {
   writeReply(head: ReplyHead, body: Chunk): void {
     const { socket } = this.#line;
     const text = this.#headText(head);
-    const length = text.length + body.length;
-    // As many bytes as characters: the body is ASCII, and can be copied without encoding.
-    const ascii = typeof body === 'string' && (body.length === head.length || body === '');
-    if (ascii && length <= CONTENT_BYTES) {
-      const records = recordHeader(STDOUT, this.id, length) + text + body + this.#last();
-      const sent = socket instanceof LendingSocket && socket.writeDirect(records);
-      if (!sent) socket.write(records, 'latin1');
-    } else {
+    const length = body.length === 0 ? 0 : (head.length ?? 0);
+    const size = text.length + length;
+    const sent =
+      size <= CONTENT_BYTES &&
+      socket instanceof LendingSocket &&
+      socket.writeDirect(recordHeader(STDOUT, this.id, size) + text, body, length, this.#last());
+    if (!sent) {
       socket.cork();
       this.#writeStdout(Buffer.from(text, 'latin1'));
       this.#writeStdout(toBytes(body));
@@ -199,7 +204,7 @@ export class Turn implements Transport, InputSource {
   }
 
   #refuseHead(error: Error): void {
-    this.#params = '';
+    this.#params = [];
     this.#env = new Variables(this.#line.gateway).begin();
     this.#refusal = error;
   }

@@ -1,38 +1,40 @@
 import type { Env } from '../../lib/contract/env.ts';
 import { TOKEN } from '../../lib/contract/syntax.ts';
 import { createEnv, locate, setAuthority } from '../../lib/exchange/env.ts';
-import { addField, type FieldKey } from '../../lib/exchange/fields.ts';
 import { bodyTooLarge } from '../../lib/exchange/input.ts';
 import { HttpError } from '../../lib/http/http-error.ts';
+import { describeName, type FieldName, putField } from './field-name.ts';
 import type { Gateway } from './gateway.ts';
-import { BLANK, variableName } from './gateway-names.ts';
+import { BLANK, type VariableName } from './gateway-names.ts';
 import { chooseQuery, encode, placeApp } from './gateway-path.ts';
 import { headTooLarge, targetTooLong, tooManyFields } from './http1.ts';
 
 const PROTOCOL = /^HTTP\/\d(?:\.\d)?$/;
+const HOST = describeName('Host');
+const CONTENT_TYPE = describeName('Content-Type');
 
 /** Gathers what a web server says about one request, and makes of it the env that `builtin` would. */
 export class Variables {
   readonly #gateway: Gateway;
   /** The last of a repeat wins, which is how a server's config overrides a stock value. */
   readonly #values = { ...BLANK };
-  /** Keys and values by turns. nginx before 1.23 passes a repeated header line by line. */
-  readonly #headers: string[] = [];
+  /** nginx before 1.23 passes a repeated header line by line. */
+  readonly #headers: { name: FieldName; value: string }[] = [];
   /** Those that the `variables` option lists. */
   #extras: Record<string, string> | undefined;
-  #count = 0;
 
   constructor(gateway: Gateway) {
     this.#gateway = gateway;
   }
 
-  /** Both are text of one character a byte. */
-  add(name: string, value: string): void {
-    const { text, key, isHeader } = variableName(name, this.#count++);
-    if (isHeader) this.#headers.push(text, value);
+  /** The value is text of one character a byte. */
+  add({ text, key, header }: VariableName, value: string): void {
+    if (header !== undefined) this.#headers.push({ name: header, value });
     else if (key === 'REDIRECT_HTTP_AUTHORIZATION') this.#values[key] ||= value;
     else if (key !== undefined) this.#values[key] = value;
-    if (this.#gateway.variables.includes(text)) this.#extras = { ...this.#extras, [text]: value };
+    const { variables } = this.#gateway;
+    if (variables.length > 0 && variables.includes(text))
+      this.#extras = { ...this.#extras, [text]: value };
   }
 
   /** Whether the server says that a body follows without saying how long it is. */
@@ -47,8 +49,8 @@ export class Variables {
 
   /** An env that is good enough to refuse the request with. */
   begin(): Env {
-    const secure =
-      /^(?:on|1)$/i.test(this.#values.HTTPS) || this.#values.REQUEST_SCHEME === 'https';
+    const { HTTPS, REQUEST_SCHEME } = this.#values;
+    const secure = REQUEST_SCHEME === 'https' || (HTTPS !== '' && /^(?:on|1)$/i.test(HTTPS));
     const peer = {
       scheme: secure ? 'https' : 'http',
       remoteAddress: remoteAddress(this.#values.REMOTE_ADDR),
@@ -93,16 +95,15 @@ export class Variables {
     const headers = this.#headers;
     const host = this.#host(env);
     const type = this.#values.CONTENT_TYPE || this.#values.HTTP_CONTENT_TYPE;
-    if (host !== '') headers.push('HTTP_HOST', host);
-    if (type !== '') headers.push('CONTENT_TYPE', type);
-    if (headers.length / 2 > limits.headerFields) throw tooManyFields(limits);
+    if (host !== '') headers.push({ name: HOST, value: host });
+    if (type !== '') headers.push({ name: CONTENT_TYPE, value: type });
+    if (headers.length > limits.headerFields) throw tooManyFields(limits);
     let bytes = env.REQUEST_URI.length;
-    for (let at = 0; at < headers.length; at += 2) {
-      const key = headers[at] as FieldKey;
-      const value = headers[at + 1] as string;
+    let seen = 0;
+    for (const { name, value } of headers) {
       if (/[\r\n\0]/.test(value)) throw new HttpError(400, 'A header holds a CR, LF or NUL');
-      bytes += key.length + value.length;
-      addField(env, key, value);
+      bytes += name.key.length + value.length;
+      seen = putField(env, name, value, seen);
     }
     if (bytes > limits.headBytes) throw headTooLarge(limits);
     if (env.HTTP_AUTHORIZATION) return;

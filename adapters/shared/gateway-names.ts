@@ -1,3 +1,5 @@
+import { describeName, type FieldName } from './field-name.ts';
+
 /** The variables that env is made from. RFC 3875 §4.1: an empty one and a missing one are the same. */
 export const BLANK = {
   AUTH_TYPE: '',
@@ -31,27 +33,18 @@ export interface VariableName {
   readonly text: string;
   /** Where its value goes, if it is one of `BLANK`. */
   readonly key: keyof typeof BLANK | undefined;
-  /** Whether it is any other request header. */
-  readonly isHeader: boolean;
+  /** Set if it is any other request header. */
+  readonly header: FieldName | undefined;
 }
 
+const KEYS = Object.keys(BLANK) as (keyof typeof BLANK)[];
 const HEADER = /^HTTP_[!#$%&'*+.^_`|~\dA-Z]+$/;
 /** Apache adds one `REDIRECT_` for each rewrite. */
 const AUTHORIZATION = /^(?:REDIRECT_)+HTTP_AUTHORIZATION$/;
-const POSITIONS = 128;
-const recent: VariableName[] = [];
 
-/**
- * Looks up the name at `position` in a request. A server sends much the same names in the same order
- * each time, so one comparison saves matching, hashing and interning it.
- */
-export function variableName(given: string, position: number): VariableName {
-  const last = recent[position];
-  if (last?.text === given) return last;
-  const [text = ''] = Object.keys({ [given]: true });
+export function describeVariable(text: string): VariableName {
   const plain = AUTHORIZATION.test(text) ? 'REDIRECT_HTTP_AUTHORIZATION' : text;
-  const key = Object.hasOwn(BLANK, plain) ? (plain as keyof typeof BLANK) : undefined;
-  const name = { text, key, isHeader: key === undefined && HEADER.test(text) };
-  if (position < POSITIONS) recent[position] = name;
-  return name;
+  const key = KEYS.find((each) => each === plain);
+  const isHeader = key === undefined && HEADER.test(text);
+  return { text, key, header: isHeader ? describeName(text.slice('HTTP_'.length)) : undefined };
 }

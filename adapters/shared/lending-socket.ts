@@ -41,17 +41,18 @@ export class LendingSocket extends Socket {
   }
 
   /**
-   * Writes a Latin-1 head and a body of `length` bytes straight to the descriptor, which saves the
+   * Writes a body of `length` bytes, between Latin-1 texts, straight to the descriptor, which saves the
    * stream's request object and tick. False, with nothing written, if they must go through `write`.
    */
-  writeDirect(head: string, body: Chunk = '', length = 0): boolean {
-    const size = head.length + length;
+  writeDirect(head: string, body: Chunk, length: number, tail = ''): boolean {
+    const size = head.length + length + tail.length;
     const idle = this.writable && this.writableLength === 0;
     if (!idle || this.#descriptor < 0 || size > outgoing.length) return false;
     outgoing.write(head, 0, 'latin1');
     if (typeof body !== 'string') outgoing.set(body, head.length);
     else if (length > 0)
       outgoing.write(body, head.length, length === body.length ? 'latin1' : 'utf8');
+    if (tail !== '') outgoing.write(tail, size - tail.length, 'latin1');
     let written: number;
     try {
       written = writeSync(this.#descriptor, outgoing, 0, size);

@@ -21,28 +21,38 @@ function lengthOf({ length }: string): string {
 }
 
 /**
- * Hands over each pair in order, repeats included. A pair may span records, so `text` is a whole
- * stream's content, joined. Throws a `FastcgiError` if it ends inside a pair.
+ * Hands over the place of each pair in order, repeats included: its name is `[start, middle)` and its
+ * value `[middle, end)`. A pair may span records, so `bytes` is a whole stream's content, joined.
+ * Throws a `FastcgiError` if that ends inside a pair.
  */
-export function decodePairs(text: string, handle: (name: string, value: string) => void): void {
-  for (let at = 0; at < text.length; ) {
-    const nameLength = lengthAt(text, at);
-    at += text.charCodeAt(at) > SHORT ? 4 : 1;
-    const valueLength = lengthAt(text, at);
-    at += text.charCodeAt(at) > SHORT ? 4 : 1;
-    const middle = at + nameLength;
-    const end = middle + valueLength;
+export function locatePairs(
+  bytes: Uint8Array,
+  handle: (start: number, middle: number, end: number) => void,
+): void {
+  for (let at = 0; at < bytes.length; ) {
+    const nameLength = lengthAt(bytes, at);
+    at += (bytes[at] as number) > SHORT ? 4 : 1;
+    const valueLength = lengthAt(bytes, at);
+    at += (bytes[at] as number) > SHORT ? 4 : 1;
+    const end = at + nameLength + valueLength;
     // Negated, because a length that was read past the end is NaN.
-    if (!(end <= text.length)) throw new FastcgiError('The parameters end inside a pair');
-    handle(text.slice(at, middle), text.slice(middle, end));
+    if (!(end <= bytes.length)) throw new FastcgiError('The parameters end inside a pair');
+    handle(at, at + nameLength, end);
     at = end;
   }
 }
 
-function lengthAt(text: string, at: number): number {
-  const first = text.charCodeAt(at);
+/** As `locatePairs`, from text to text. */
+export function decodePairs(text: string, handle: (name: string, value: string) => void): void {
+  locatePairs(Buffer.from(text, 'latin1'), (start, middle, end) => {
+    handle(text.slice(start, middle), text.slice(middle, end));
+  });
+}
+
+function lengthAt(bytes: Uint8Array, at: number): number {
+  const first = bytes[at] as number;
   if (first <= SHORT) return first;
   let length = first - 0x80;
-  for (let next = at + 1; next < at + 4; next++) length = length * 256 + text.charCodeAt(next);
+  for (let next = at + 1; next < at + 4; next++) length = length * 256 + (bytes[next] as number);
   return length;
 }

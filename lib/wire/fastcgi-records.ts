@@ -97,10 +97,11 @@ export class RecordDecoder {
   }
 
   #readHeader(bytes: Buffer, at: number): number {
-    this.#type = bytes.readUInt8(at + 1);
-    this.#id = bytes.readUInt16BE(at + 2);
-    this.#padding = bytes.readUInt8(at + 6);
-    return bytes.readUInt16BE(at + 4);
+    const byte = (offset: number) => bytes[at + offset] as number;
+    this.#type = byte(1);
+    this.#id = (byte(2) << 8) | byte(3);
+    this.#padding = byte(6);
+    return (byte(4) << 8) | byte(5);
   }
 
   #continueContent(content: Buffer, bytes: Buffer, at: number): number {

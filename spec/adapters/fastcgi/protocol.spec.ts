@@ -15,7 +15,7 @@ import {
   UNKNOWN_TYPE,
 } from '../../../lib/wire/fastcgi-records.ts';
 import { deferred, readText } from '../../support/wire.ts';
-import { Client, connected } from './client.ts';
+import { Client, connected, GET } from './client.ts';
 
 const hello = () => text('Hello');
 const echo = async (env: Env) => text(await readText(env.input));
@@ -33,6 +33,18 @@ function waiting() {
   }
   return { app, called: called.promise, aborted: aborted.promise };
 }
+
+test('parameters that span reads survive a request on another connection in between', async () => {
+  const { client, url } = await connected((env) => text(`${env.HTTP_X_NAME}`));
+  const pairs = encodePairs(Object.entries({ HTTP_X_NAME: 'first', ...GET }));
+  client.begin(1).send(PARAMS, 1, pairs.subarray(0, 30));
+  // The answer shows that the server has read what came before.
+  await client.send(GET_VALUES, 0).record();
+  const other = (await Client.to(url)).request(1, { HTTP_X_NAME: 'other' });
+  expect((await other.response()).body).toBe('other');
+  client.send(PARAMS, 1, pairs.subarray(30)).send(PARAMS, 1).send(STDIN, 1);
+  expect((await client.response()).body).toBe('first');
+});
 
 describe('bodies', () => {
   test('100 KB in and out are joined and split, with no chunk markers', async () => {
