@@ -18,22 +18,39 @@ export interface Peer {
  * and hands it to a `ServerExchange`, which puts itself in.
  */
 export function createEnv(peer: Peer, method: string, target: string, protocol: string): Env {
-  return {
-    REQUEST_METHOD: method,
-    SCRIPT_NAME: '',
-    PATH_INFO: '',
-    QUERY_STRING: '',
-    REQUEST_URI: target,
-    SERVER_NAME: peer.localName,
-    SERVER_PORT: peer.localPort,
-    SERVER_PROTOCOL: protocol,
-    REMOTE_ADDR: peer.remoteAddress,
-    scheme: peer.scheme,
-    input: NO_INPUT,
-    errors: peer.errors,
-    exchange: undefined as unknown as Exchange,
-  };
+  return new RoomyEnv(peer, method, target, protocol);
 }
+
+// V8 turns an object literal into a slow hash table at about a dozen added keys, and a browser sends
+// more headers than that. A constructor's objects get spare room, and these are still plain objects.
+function fill(this: Env, peer: Peer, method: string, target: string, protocol: string): void {
+  this.REQUEST_METHOD = method;
+  this.SCRIPT_NAME = '';
+  this.PATH_INFO = '';
+  this.QUERY_STRING = '';
+  this.REQUEST_URI = target;
+  this.SERVER_NAME = peer.localName;
+  this.SERVER_PORT = peer.localPort;
+  this.SERVER_PROTOCOL = protocol;
+  this.REMOTE_ADDR = peer.remoteAddress;
+  this.scheme = peer.scheme;
+  this.input = NO_INPUT;
+  this.errors = peer.errors;
+  this.exchange = undefined as unknown as Exchange;
+}
+fill.prototype = Object.prototype;
+const RoomyEnv = fill as unknown as new (...given: Parameters<typeof createEnv>) => Env;
+// V8 takes back the room that the first few objects leave unused.
+Object.assign(createEnv({} as Peer, '', '', ''), {
+  a: 0,
+  b: 0,
+  c: 0,
+  d: 0,
+  e: 0,
+  f: 0,
+  g: 0,
+  h: 0,
+});
 
 const ABSOLUTE_FORM = /^https?:\/\/([^/?]+)(.*)$/is;
 const UNUSUAL = /[^!"$-~]/;
