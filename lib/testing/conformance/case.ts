@@ -13,6 +13,7 @@ export const CAPABILITIES = [
   'request-back-pressure',
   'cut-replies',
   'keep-alive',
+  'unread-bodies',
   'pipelining',
   'half-close',
   'disconnect',

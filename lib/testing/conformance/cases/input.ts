@@ -82,7 +82,15 @@ export const inputCases: WireCase[] = [
     },
   },
   {
+    name: 'left unread, does not spoil the reply',
+    async run(probe) {
+      const { text } = await probe.send(probe.to('hello'), { body: sample(200_000) }).response();
+      assert.equal(text, 'Hello, world');
+    },
+  },
+  {
     name: 'left unread, spoils neither the reply nor the next request',
+    needs: ['unread-bodies'],
     async run(probe) {
       const wire = probe.send(probe.to('hello'), { body: sample(200_000) });
       const { text, headers } = await wire.response();
