@@ -6,6 +6,7 @@ import type { ReplyHead } from '../../lib/exchange/reply-head.ts';
 import { ServerExchange } from '../../lib/exchange/server-exchange.ts';
 import type { Service } from '../../lib/exchange/service.ts';
 import type { Transport } from '../../lib/exchange/transport.ts';
+import { cutConnection } from '../shared/cut.ts';
 import { flush } from '../shared/flush.ts';
 import type { Upcoming } from '../shared/half-close.ts';
 import { DRAIN_BYTES, expectsContinue, wantsKeepAlive, wantsUpgrade } from '../shared/http1.ts';
@@ -145,11 +146,7 @@ export class Turn implements Transport, InputSource {
   }
 
   cut(): void {
-    const { socket } = this.#line;
-    // An HTTP/1.0 body may end with the connection, so only a reset shows that it was cut short.
-    const resettable = socket.remotePort !== undefined && !('encrypted' in socket);
-    if (resettable && this.#env.SERVER_PROTOCOL === 'HTTP/1.0') socket.resetAndDestroy();
-    else socket.destroy();
+    cutConnection(this.#line.socket, this.#env.SERVER_PROTOCOL);
   }
 
   upgrade(head: ReplyHead): Socket | undefined {

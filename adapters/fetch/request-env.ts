@@ -3,6 +3,7 @@ import { createEnv, locate } from '../../lib/exchange/env.ts';
 import { bodyTooLarge } from '../../lib/exchange/input.ts';
 import type { Service } from '../../lib/exchange/service.ts';
 import { addHeaders } from '../shared/request-head.ts';
+import { unmapped } from '../shared/unmapped.ts';
 
 /** Bun's server has `requestIP`, and Deno's info has `remoteAddr`. */
 interface RuntimeInfo {
@@ -49,5 +50,5 @@ function addressOf(request: Request, info: RuntimeInfo | undefined): string {
   const remote = info?.remoteAddr;
   if (remote?.transport === 'unix') return '127.0.0.1';
   const address = remote?.hostname ?? info?.requestIP?.(request)?.address ?? '0.0.0.0';
-  return address.replace(/^::ffff:(?=.*\.)/, '');
+  return unmapped(address);
 }

@@ -9,6 +9,7 @@ import type { Service } from '../../lib/exchange/service.ts';
 import type { Transport } from '../../lib/exchange/transport.ts';
 import type { HttpError } from '../../lib/http/http-error.ts';
 import { reasonPhrase } from '../../lib/http/status.ts';
+import { cutConnection } from '../shared/cut.ts';
 import type { Upcoming } from '../shared/half-close.ts';
 import {
   CHUNKED,
@@ -132,13 +133,9 @@ export class Http1Transport implements Transport, InputSource {
   }
 
   cut(): void {
-    const { socket } = this.#line;
     // Node holds back what was written in this tick, and the client should see how far the reply got.
     while (this.#res.writableCorked > 0) this.#res.uncork();
-    // An HTTP/1.0 body may end with the connection, so only a reset shows that it was cut short.
-    const plainTcp = socket.remotePort !== undefined && !('encrypted' in socket);
-    if (plainTcp && this.#env.SERVER_PROTOCOL === 'HTTP/1.0') socket.resetAndDestroy();
-    else socket.destroy();
+    cutConnection(this.#line.socket, this.#env.SERVER_PROTOCOL);
   }
 
   upgrade(head: ReplyHead): Socket | undefined {

@@ -5,6 +5,7 @@ import type { ServeOptions } from '../../lib/contract/adapter.ts';
 import type { ErrorLog } from '../../lib/contract/env.ts';
 import type { Peer } from '../../lib/exchange/env.ts';
 import { describe } from '../../lib/http/describe.ts';
+import { unmapped } from './unmapped.ts';
 
 /** The kernel lowers this to its own maximum. */
 const BACKLOG = 4096;
@@ -100,9 +101,4 @@ export function peerOf(socket: Socket, errors: ErrorLog): Peer {
 
 function bracketed(host: string): string {
   return host.includes(':') ? `[${host}]` : host;
-}
-
-/** A socket on `::` reports IPv4 peers as `::ffff:1.2.3.4`. */
-function unmapped(address: string): string {
-  return address.startsWith('::ffff:') && address.includes('.') ? address.slice(7) : address;
 }

@@ -8,6 +8,7 @@ import type { Gateway } from './gateway.ts';
 import { BLANK, type VariableName } from './gateway-names.ts';
 import { chooseQuery, encode, placeApp } from './gateway-path.ts';
 import { headTooLarge, targetTooLong, tooManyFields } from './http1.ts';
+import { unmapped } from './unmapped.ts';
 
 const PROTOCOL = /^HTTP\/\d(?:\.\d)?$/;
 const HOST = describeName('Host');
@@ -177,5 +178,5 @@ function remoteAddress(given: string): string {
   // An unknown client must not pass for a local one.
   if (given === '') return '0.0.0.0';
   if (given.startsWith('unix:') || given.startsWith('/')) return '127.0.0.1';
-  return given.startsWith('::ffff:') && given.includes('.') ? given.slice(7) : given;
+  return unmapped(given);
 }

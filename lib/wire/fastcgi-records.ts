@@ -17,7 +17,6 @@ export const RESPONDER = 1;
 
 /** §5.5: why a request ended. */
 export const REQUEST_COMPLETE = 0;
-export const CANT_MPX_CONN = 1;
 export const OVERLOADED = 2;
 export const UNKNOWN_ROLE = 3;
 
