@@ -10,6 +10,7 @@ import type { Params } from './params.ts';
 import { checkSeparators } from './query.ts';
 import { quote } from './quote.ts';
 import { Content } from './request/content.ts';
+import { checkWatchedFields, watchedParts } from './request/field-watch.ts';
 import { type Form, multipartParts, sharedMultipart } from './request/multipart.ts';
 import type { SharedBody } from './request/shared-body.ts';
 import { SharedRequest } from './request/shared-request.ts';
@@ -84,6 +85,7 @@ export class HttpRequest<Context extends Env = Env> extends RequestHead<Context>
   async json(schema?: Schema): Promise<unknown> {
     if (!this.isJson && !this.#isEmpty()) throw this.#wrongType('application/json');
     const read = this.#content();
+    // A small body has mostly arrived with its head, and then needs no wait.
     const value = (read instanceof Content ? read : await read).json();
     return schema === undefined ? value : validate(schema, value);
   }
@@ -92,16 +94,8 @@ export class HttpRequest<Context extends Env = Env> extends RequestHead<Context>
   form(): Promise<Form>;
   form<Output>(schema: Schema<Output>): Promise<Output>;
   async form(schema?: Schema): Promise<unknown> {
-    let form: Form;
-    if (this.#isEmpty()) {
-      form = Object.create(null);
-    } else if (this.mediaType === URLENCODED) {
-      form = (await this.#content()).form(this.#separators, this.#limits);
-    } else if (this.mediaType === MULTIPART) {
-      form = await sharedMultipart(this.env, this.#body(), this.#limits);
-    } else {
-      throw this.#wrongType(`${URLENCODED} or ${MULTIPART}`);
-    }
+    const form = await this.#form();
+    checkWatchedFields(this.env, form);
     return schema === undefined ? form : validate(schema, form);
   }
 
@@ -123,8 +117,18 @@ export class HttpRequest<Context extends Env = Env> extends RequestHead<Context>
    * @example for await (const part of request.parts()) console.log(part.name);
    */
   async *parts(): AsyncGenerator<Part, void> {
+    if (this.#isEmpty()) return;
     if (this.mediaType !== MULTIPART) throw this.#wrongType(MULTIPART);
-    yield* multipartParts(this.env, this.#body(), this.#limits);
+    yield* watchedParts(this.env, multipartParts(this.env, this.#body(), this.#limits));
+  }
+
+  #form(): Form | Promise<Form> {
+    if (this.#isEmpty()) return Object.create(null);
+    if (this.mediaType === MULTIPART) return sharedMultipart(this.env, this.#body(), this.#limits);
+    if (this.mediaType !== URLENCODED) throw this.#wrongType(`${URLENCODED} or ${MULTIPART}`);
+    const parse = (content: Content) => content.form(this.#separators, this.#limits);
+    const read = this.#content();
+    return read instanceof Content ? parse(read) : read.then(parse);
   }
 
   async #fields(): Promise<object | undefined> {

@@ -21,26 +21,32 @@ function isCoding(name: string): boolean {
 
 /** Undoes a coding, and stops as soon as the result outgrows `limit`. */
 export function decompress(bytes: Buffer, coding: string, limit: number): Promise<Buffer> {
-  const zlib = process.getBuiltinModule('node:zlib');
-  // Some clients send deflate without the zlib header that RFC 9110 §8.4.1.2 asks for.
-  const wrapped =
-    bytes.length > 1 && bytes.readUInt16BE() % 31 === 0 && (bytes.readUInt8() & 15) === 8;
-  const inflate = wrapped ? zlib.inflate : zlib.inflateRaw;
-  const run: typeof zlib.inflate =
-    coding === 'br' ? zlib.brotliDecompress : coding === 'deflate' ? inflate : zlib.gunzip;
+  const unpack = unpackerOf(coding, bytes);
+  // zlib takes only a whole number that a buffer's length can be.
   const maxOutputLength = Math.max(1, Math.min(Math.floor(limit), 2 ** 32 - 1));
   return new Promise((resolve, reject) => {
-    run(bytes, { maxOutputLength }, (cause: NodeJS.ErrnoException | null, result) => {
-      if (cause === null) resolve(result);
-      else if (cause.code !== 'ERR_BUFFER_TOO_LARGE') {
-        reject(
-          new HttpError(400, `Request body is not valid ${coding}: ${cause.message}`, { cause }),
-        );
-      } else {
-        reject(
-          limitError(413, `Request body unpacks to more than ${limit} bytes`, 'bufferedBytes'),
-        );
-      }
+    unpack(bytes, { maxOutputLength }, (cause: NodeJS.ErrnoException | null, result) => {
+      if (cause === null) return resolve(result);
+      if (cause.code === 'ERR_BUFFER_TOO_LARGE') return reject(unpacksTooLarge(limit));
+      const problem = `Request body is not valid ${coding}: ${cause.message}`;
+      reject(new HttpError(400, problem, { cause }));
     });
   });
+}
+
+export function unpacksTooLarge(limit: number): HttpError {
+  return limitError(413, `Request body unpacks to more than ${limit} bytes`, 'bufferedBytes');
+}
+
+function unpackerOf(coding: string, bytes: Buffer): typeof import('node:zlib').inflate {
+  const zlib = process.getBuiltinModule('node:zlib');
+  if (coding === 'br') return zlib.brotliDecompress;
+  if (coding !== 'deflate') return zlib.gunzip;
+  // Some clients send deflate without the zlib header that RFC 9110 §8.4.1.2 asks for.
+  return hasZlibHeader(bytes) ? zlib.inflate : zlib.inflateRaw;
+}
+
+/** RFC 1950 §2.2: the method is 8, and the first two bytes are a multiple of 31. */
+function hasZlibHeader(bytes: Buffer): boolean {
+  return bytes.length > 1 && (bytes.readUInt8() & 15) === 8 && bytes.readUInt16BE() % 31 === 0;
 }

@@ -5,12 +5,12 @@ const EMPTY = Buffer.alloc(0);
 
 /**
  * Stands in for an input that can be read once. Each reader starts at the beginning, and the one in
- * front pulls from the source. Past `capacity`, what was kept is let go and only that reader goes on.
+ * front pulls from the source. Past its capacity, what was kept is let go and only that reader goes on.
  */
 export class Replay implements AsyncIterable<Uint8Array> {
-  capacity = 0;
   readonly #source: AsyncIterable<Uint8Array>;
   readonly #declared: number;
+  #capacity = 0;
   #iterator: AsyncIterator<Uint8Array> | undefined;
   #pulling: Promise<void> | undefined;
   // One buffer, because a list of chunks would cost a hundred times a body sent a byte at a time.
@@ -34,14 +34,24 @@ export class Replay implements AsyncIterable<Uint8Array> {
 
   /** The body, if all of it has arrived and was kept. */
   get whole(): Buffer | undefined {
-    return this.#ended && this.#dropped === 0 ? this.#from(0) : undefined;
+    return this.#ended && !this.spent ? this.#from(0) : undefined;
+  }
+
+  /** Whether the start has been let go, so that no reader can begin again. */
+  get spent(): boolean {
+    return this.#dropped > 0;
+  }
+
+  /** Raises its capacity. */
+  keepUpTo(bytes: number): void {
+    if (bytes > this.#capacity) this.#capacity = bytes;
   }
 
   async *[Symbol.asyncIterator](): AsyncGenerator<Uint8Array> {
     for (let position = 0; ; ) {
       if (position < this.#dropped) {
         throw new Error(
-          `env.input was already read, and only ${this.capacity} bytes are kept to repeat ` +
+          `env.input was already read, and only ${this.#capacity} bytes are kept to repeat ` +
             '(put spool() above its first reader, or raise limits.bufferedBytes)',
         );
       }
@@ -60,7 +70,7 @@ export class Replay implements AsyncIterable<Uint8Array> {
   }
 
   async #pull(): Promise<void> {
-    if (Math.max(this.#dropped + this.#kept, this.#declared) > this.capacity) {
+    if (Math.max(this.#dropped + this.#kept, this.#declared) > this.#capacity) {
       this.#dropped += this.#kept;
       this.#kept = 0;
     }

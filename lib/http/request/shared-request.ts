@@ -13,7 +13,8 @@ export class SharedRequest {
   #query: (Parsed & { text: string }) | undefined;
   #cookieHeader: string | undefined;
   #cookies: Cookies | undefined;
-  #latestBody: SharedBody | undefined;
+  /** The newest first. There is one, unless a layer changes `env.input` or its headers. */
+  #bodies: SharedBody[] | undefined;
 
   /** Kept on the exchange, which is the one thing that every copy of an env has in common. */
   static of(env: Env): SharedRequest {
@@ -37,9 +38,26 @@ export class SharedRequest {
     return this.#cookies;
   }
 
+  /** The body of `env`. It leaves an `env.input` that can be read again. */
   body(env: Env, limits: Limits): SharedBody {
-    const body = SharedBody.of(env, limits, this.#latestBody);
-    if (body.previous === this.#latestBody) this.#latestBody = body;
+    this.#bodies ??= [new SharedBody(env)];
+    const body = findOrAdd(this.#bodies, env);
+    body.keepUpTo(limits.bufferedBytes);
+    env.input = body.input;
     return body;
   }
+}
+
+function findOrAdd(bodies: SharedBody[], env: Env): SharedBody {
+  for (const { source, input } of bodies) {
+    // This env has yet to get the replay, as when it was copied before the first read.
+    if (env.input === source) env.input = input;
+  }
+  for (const body of bodies) {
+    if (env.input === body.input && body.hasHeadersOf(env)) return body;
+  }
+  const lookalike = bodies.find((body) => body.hasHeadersOf(env));
+  const added = new SharedBody(env, lookalike);
+  bodies.unshift(added);
+  return added;
 }

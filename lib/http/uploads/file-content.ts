@@ -1,6 +1,6 @@
-import { limitError } from '../http-error.ts';
 import { quote } from '../quote.ts';
 import type { Pieces } from './pieces.ts';
+import { fileTooLarge } from './tally.ts';
 
 /** The bytes of one file part. A reader gets all of them or an error, never a part of them. */
 export class FileContent {
@@ -44,7 +44,6 @@ export class FileContent {
     if (chunk === null) this.#ended = true;
     else this.#size += chunk.length;
     if (this.#size <= this.#limit) return chunk;
-    const problem = `File ${quote(this.#filename)} is larger than ${this.#limit} bytes`;
-    return this.#pieces.fail(limitError(413, problem, 'fileBytes'));
+    return this.#pieces.fail(fileTooLarge(this.#filename, this.#limit));
   }
 }

@@ -2,22 +2,49 @@ import type { Env } from '../../contract/env.ts';
 import type { Limits } from '../../contract/limits.ts';
 import { type Params, ParamsBuilder } from '../params.ts';
 import { type FilePart, streamParts } from './parts.ts';
+import { fileTooLarge, Tally } from './tally.ts';
 import { TempFile } from './temp-file.ts';
 import { UploadedFile } from './uploaded-file.ts';
 
-/** Reads a whole multipart form. Its files go to temp files, which last as long as the exchange. */
-export async function readMultipart(
-  env: Env,
-  limits: Limits,
-): Promise<Params<string | UploadedFile>> {
-  const params = new ParamsBuilder<string | UploadedFile>(limits);
-  for await (const part of streamParts(env, limits)) {
-    params.add(part.name, part.kind === 'field' ? part.value : await store(part, env));
-  }
-  return params.finish();
+type Value = string | UploadedFile;
+
+/** A multipart form that has been read to its end. */
+export interface StoredForm {
+  /** The form, or the refusal that a read under these limits would have met. */
+  within(limits: Limits): Params<Value>;
 }
 
-async function store(part: FilePart, env: Env): Promise<UploadedFile> {
+/** Reads a whole multipart form. Its files go to temp files, which last as long as the exchange. */
+export async function storeForm(env: Env, limits: Limits): Promise<StoredForm> {
+  const tally = new Tally();
+  const builder = new ParamsBuilder<Value>(limits);
+  const entries: [name: string, value: Value][] = [];
+  for await (const part of streamParts(env, limits, tally)) {
+    const value = part.kind === 'field' ? part.value : await storeFile(part, env);
+    builder.add(part.name, value);
+    entries.push([part.name, value]);
+  }
+  const params = builder.finish();
+  return {
+    within(others) {
+      if (others !== limits) checkAgain(tally, entries, others);
+      return params;
+    },
+  };
+}
+
+function checkAgain(tally: Tally, entries: [string, Value][], limits: Limits): void {
+  tally.check(limits);
+  const keys = new ParamsBuilder<Value>(limits);
+  for (const [name, value] of entries) {
+    if (typeof value !== 'string' && value.size > limits.fileBytes) {
+      throw fileTooLarge(value.filename, limits.fileBytes);
+    }
+    keys.add(name, value);
+  }
+}
+
+async function storeFile(part: FilePart, env: Env): Promise<UploadedFile> {
   const temp = new TempFile();
   try {
     for await (const chunk of part) await temp.append(chunk);

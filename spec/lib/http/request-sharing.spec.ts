@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
 import { text as drain } from 'node:stream/consumers';
+import { gzipSync } from 'node:zlib';
 import { type Env, HttpRequest, json, type UploadedFile } from 'callenv';
 import { type MockRequestOptions, mockClient } from 'callenv/testing';
 import { describe, expect, test } from 'vitest';
@@ -8,6 +9,14 @@ const UPLOAD = {
   form: { token: 't' },
   files: { doc: { filename: 'a.txt', content: 'x'.repeat(500) } },
 };
+const unannounced = (): MockRequestOptions => ({
+  body: streamOf(
+    '--b\r\ncontent-disposition: form-data; name=a\r\n\r\n',
+    'x'.repeat(500),
+    '\r\n--b--',
+  ),
+  headers: { 'content-type': 'multipart/form-data; boundary=b' },
+});
 const view = (env: Env) => new HttpRequest(env);
 const streamOf = (...parts: string[]) => Readable.from(parts.map((part) => Buffer.from(part)));
 
@@ -104,6 +113,11 @@ describe.each([true, false])('with lint: %s', (lint) => {
   test.each([
     [UPLOAD, { fileBytes: 499 }, /^413 .*fileBytes/],
     [UPLOAD, { formFiles: 0 }, /^413 .*formFiles/],
+    [UPLOAD, { formParts: 1 }, /^413 .*formParts/],
+    [UPLOAD, { bodyBytes: 500 }, /^413 .*bodyBytes/],
+    [unannounced(), { bodyBytes: 500 }, /^413 .*bodyBytes/],
+    [unannounced(), { bufferedBytes: 499 }, /^413 .*bufferedBytes/],
+    [{ ...UPLOAD, form: { 'a[b][c]': '1' } }, { formDepth: 1 }, /^400 .*formDepth/],
     [{ form: 'a&b' }, { formKeys: 1 }, /^400 .*formKeys/],
     [{ form: 'a&b' }, { bufferedBytes: 2 }, /^413 .*bufferedBytes/],
   ])('holds a later view to its own limits (%#)', async (options, limits, refusal) => {
@@ -112,6 +126,50 @@ describe.each([true, false])('with lint: %s', (lint) => {
       await new HttpRequest(env, { limits }).form(),
     ];
     expect(await run(options, app)).toMatch(refusal);
+  });
+
+  test.each([() => UPLOAD, unannounced])(
+    'holds a multipart body to the bodyBytes of its view (%#)',
+    async (options) => {
+      const strict = (env: Env) => new HttpRequest(env, { limits: { bodyBytes: 500 } });
+      const skipParts = async (env: Env) => {
+        for await (const _ of strict(env).parts());
+        return 'whole';
+      };
+      expect(await run(options(), (env) => strict(env).form())).toMatch(/^413 .*bodyBytes/);
+      expect(await run(options(), skipParts)).toMatch(/^413 .*bodyBytes/);
+    },
+  );
+
+  test('reads a multipart form again for a view with higher limits, if it was kept', async () => {
+    const app = async (env: Env) => [
+      await new HttpRequest(env, { limits: { fileBytes: 499 } }).form().catch((e) => e.status),
+      await view(env)
+        .form()
+        .then(
+          ({ doc }) => (doc as UploadedFile).size,
+          (e) => e.status,
+        ),
+    ];
+    expect(await run(UPLOAD, app)).toEqual([413, 500]);
+    const head = '--b\r\ncontent-disposition: form-data; name=doc; filename=a\r\n\r\n';
+    const body = streamOf(head, 'x'.repeat(300), 'x'.repeat(300), '\r\n--b--');
+    expect(await run({ ...unannounced(), body }, app, 100)).toEqual([413, 413]);
+  });
+
+  test('counts a packed body as sent against bodyBytes, at every read', async () => {
+    const options = { body: gzipSync('x'.repeat(5000)), headers: { 'content-encoding': 'gzip' } };
+    const seen = await run(options, async (env) => {
+      const request = new HttpRequest(env, { limits: { bodyBytes: 100 } });
+      const strict = new HttpRequest(env, { limits: { bufferedBytes: 4999 } });
+      const lengths = [(await request.bytes()).length, (await request.text()).length];
+      return [...lengths, await strict.text().catch((e) => e.status)];
+    });
+    expect(seen).toEqual([5000, 5000, 413]);
+  });
+
+  test('gives no parts for a request with no body', async () => {
+    expect(await run({}, async (env) => (await view(env).parts().next()).done)).toBe(true);
   });
 
   test('fails every reader of a body that broke off', async () => {
