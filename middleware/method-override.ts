@@ -3,10 +3,17 @@ import type { Selection } from '../lib/compose/selector.ts';
 import type { Middleware } from '../lib/contract/app.ts';
 import type { Env } from '../lib/contract/env.ts';
 import { fieldKey } from '../lib/exchange/fields.ts';
-import { isHttpError } from '../lib/http/http-error.ts';
+import { HttpError, isHttpError } from '../lib/http/http-error.ts';
 import { checkFactory } from '../lib/http/options.ts';
+import { quote } from '../lib/http/quote.ts';
+import { watchField } from '../lib/http/request/field-watch.ts';
 import { HttpRequest } from '../lib/http/request.ts';
-import { leadingFields, outgrowsReplay } from './shared/leading-fields.ts';
+import {
+  fieldsBeforeFiles,
+  isPlainMultipart,
+  leadingFields,
+  outgrowsReplay,
+} from './shared/leading-fields.ts';
 import { badOption, readSelection, readToken, toList } from './shared/options.ts';
 
 export interface MethodOverrideOptions extends Selection {
@@ -33,14 +40,21 @@ export function methodOverride(options: MethodOverrideOptions = {}): Middleware<
   if (field !== false) readToken(field, 'field of methodOverride()');
   const applies = readSelection(options, 'methodOverride()');
 
-  function override(env: Env & Added, asked: unknown): Env & Added {
+  function methodFor(asked: unknown): string {
     // A form's hidden field comes before the button that was pressed.
     const last: unknown = Array.isArray(asked) ? asked.at(-1) : asked;
     const method = typeof last === 'string' ? last.toUpperCase() : '';
-    if (!allowed.has(method)) return env;
-    env.originalMethod = env.REQUEST_METHOD;
-    env.REQUEST_METHOD = method;
-    return env;
+    return allowed.has(method) ? method : 'POST';
+  }
+
+  async function methodInForm(env: Env, name: string): Promise<string> {
+    const method = methodFor(await readField(env, name));
+    // A large form is dispatched on its first fields. If its end asks for another method, the
+    // wrong action is running, and must not get the form.
+    watchField(env, name, (asked) => {
+      if (methodFor(asked) !== method) throw tooLate(name, methodFor(asked));
+    });
+    return method;
   }
 
   return named<Added>('methodOverride', (app) => ({
@@ -48,11 +62,25 @@ export function methodOverride(options: MethodOverrideOptions = {}): Middleware<
       if (env.REQUEST_METHOD !== 'POST' || !applies(env)) return app.call(env);
       const asked = (headerKey ? env[headerKey] : undefined) ?? fromQuery(env, field);
       if (asked !== undefined || field === false || !new HttpRequest(env).isForm) {
-        return app.call(override(env, asked));
+        return app.call(override(env, methodFor(asked)));
       }
-      return fromForm(env, field).then((value) => app.call(override(env, value)));
+      return methodInForm(env, field).then((method) => app.call(override(env, method)));
     },
   }));
+}
+
+function override(env: Env & Added, method: string): Env & Added {
+  if (method === env.REQUEST_METHOD) return env;
+  env.originalMethod = env.REQUEST_METHOD;
+  env.REQUEST_METHOD = method;
+  return env;
+}
+
+function tooLate(field: string, method: string): HttpError {
+  const problem = `Field ${quote(field)} asks for ${method} too late in a large form`;
+  const remedy =
+    'send it first, before any file, or in the query; or put spool() above methodOverride()';
+  return new HttpError(400, `${problem} (${remedy})`);
 }
 
 function readMethod(given: string): string {
@@ -68,7 +96,7 @@ function fromQuery(env: Env, field: string | false): unknown {
   return new URLSearchParams(env.QUERY_STRING).getAll(field).at(-1);
 }
 
-async function fromForm(env: Env, field: string): Promise<unknown> {
+async function readField(env: Env, field: string): Promise<unknown> {
   const leading = outgrowsReplay(env) ? leadingFields(env) : undefined;
   if (leading !== undefined) return (await leading).get(field);
   try {
@@ -77,6 +105,7 @@ async function fromForm(env: Env, field: string): Promise<unknown> {
     // A body that is no form after all is for the app to judge, unless reading it has used it up.
     const spent = isHttpError(error) && error.status === 413 && env.CONTENT_LENGTH === undefined;
     if (!isHttpError(error) || spent) throw error;
-    return undefined;
+    // A file may be past a limit. The action that was meant is the one to refuse it, or to allow it.
+    return isPlainMultipart(env) ? (await fieldsBeforeFiles(env)).get(field) : undefined;
   }
 }

@@ -7,6 +7,8 @@ type Fields = ReadonlyMap<string, string>;
 
 /** No more is read once this much is held. */
 const MOST_BYTES = 64 * 1024;
+/** For a body that is sent a byte at a time. */
+const MOST_CHUNKS = 4096;
 
 /** Whether reading the form would leave no bytes for an app that takes the body as a stream. */
 export function outgrowsReplay(env: Env): boolean {
@@ -14,7 +16,7 @@ export function outgrowsReplay(env: Env): boolean {
   return !(Number(env.CONTENT_LENGTH) <= bufferedBytes);
 }
 
-/** By the input that was looked into, and by the one that took its place. */
+/** One look serves all middleware. It is found by the input it was made on, or the one it left. */
 const seen = new WeakMap<object, { input: Env['input']; fields: Promise<Fields> }>();
 
 /**
@@ -25,18 +27,24 @@ export function leadingFields(env: Env): Promise<Fields> | undefined {
   const source = env.input;
   let entry = seen.get(source);
   if (entry === undefined) {
-    if (repeatable in source || env.HTTP_CONTENT_ENCODING !== undefined) return undefined;
-    if (new HttpRequest(env).mediaType !== 'multipart/form-data') return undefined;
+    if (repeatable in source || !isPlainMultipart(env)) return undefined;
     const start = HeldStart.open(source);
     if (start === undefined) return undefined;
-    entry = { input: start, fields: readFields({ ...env, input: start.peek() }) };
+    entry = { input: start, fields: fieldsBeforeFiles({ ...env, input: start.peek() }) };
     seen.set(source, entry).set(start, entry);
   }
   env.input = entry.input;
   return entry.fields;
 }
 
-async function readFields(env: Env): Promise<Fields> {
+/** Whether its parts can be read as they come, with no unpacking. */
+export function isPlainMultipart(env: Env): boolean {
+  const { mediaType } = new HttpRequest(env);
+  return mediaType === 'multipart/form-data' && env.HTTP_CONTENT_ENCODING === undefined;
+}
+
+/** Reads `env.input` as far as the first file or fault. */
+export async function fieldsBeforeFiles(env: Env): Promise<Fields> {
   const { streamParts } = await import('../../lib/http/uploads/parts.ts');
   const fields = new Map<string, string>();
   try {
@@ -70,8 +78,7 @@ class HeldStart implements AsyncIterable<Uint8Array> {
   }
 
   async *peek(): AsyncGenerator<Uint8Array> {
-    // The count is bounded too, for a body that is sent a byte at a time.
-    for (let bytes = 0; bytes < MOST_BYTES && this.#held.length < 4096; ) {
+    for (let bytes = 0; bytes < MOST_BYTES && this.#held.length < MOST_CHUNKS; ) {
       const next = this.#source.next();
       this.#held.push(next);
       const { done, value } = await next;
