@@ -28,7 +28,8 @@ export class CheckedBody implements AsyncIterable<Chunk> {
   #bytes = 0;
 
   constructor(body: StreamedBody, reply: Reply, env: Env, sides: Sides) {
-    if (replied.has(body) || (body instanceof CheckedBody ? body.#owner : isSpent(body))) {
+    const isUsed = body instanceof CheckedBody ? body.#owner !== undefined : isSpent(body);
+    if (isUsed || replied.has(body)) {
       throw sides.app('body.once', 'the body was already read, released or sent');
     }
     if ('next' in body || 'pipe' in body || 'getReader' in body) replied.add(body);

@@ -8,7 +8,7 @@ import type { Blame } from './lint-error.ts';
 export function watchInput(env: Env, provider: Blame, reader: Blame): void {
   const { input } = env;
   if (input instanceof CheckedInput) input.reader = reader;
-  // These two may be read again, and the code that made them knows them by identity.
+  // An empty or repeatable input may be read again, and a wrapper would hide which one it is.
   else if (input !== NO_INPUT && Reflect.get(input, repeatable) !== true) {
     env.input = new CheckedInput(env, provider, reader);
   }

@@ -1,16 +1,15 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { mapReply, named } from '../compose/app.ts';
 import type { Middleware } from '../contract/app.ts';
 import type { Env } from '../contract/env.ts';
-import { isFileBody, isStreamed, type Reply } from '../contract/reply.ts';
+import { type Body, isFileBody, isStreamed, type Reply } from '../contract/reply.ts';
 import { describe } from '../http/describe.ts';
-import { isHttpError } from '../http/http-error.ts';
 import { checkFactory } from '../http/options.ts';
 import { checkEnv } from './check-env.ts';
 import { checkWholeReply } from './check-reply.ts';
 import { CheckedBody, type Sides } from './checked-body.ts';
 import { watchInput } from './checked-input.ts';
-import { type Blame, blame, reportLate } from './lint-error.ts';
+import { expectRelease } from './leaks.ts';
+import { blame, reportLate } from './lint-error.ts';
 
 export interface LintOptions {
   /** The layer below, named in errors about its reply. Default: none is named. */
@@ -49,33 +48,27 @@ export function lint(options: LintOptions = {}): Middleware {
 /** Hands on a copy, so that a change to it is the work of this lint's caller and of no other. */
 function watchReply(reply: Reply, env: Env, sides: Sides): Reply {
   checkWholeReply(reply, env.REQUEST_METHOD, sides.app);
-  const [status, headers, body] = reply;
-  const holdsResources = isStreamed(body) && !isFileBody(body);
-  const checked = holdsResources ? new CheckedBody(body, reply, env, sides) : undefined;
-  const copy: Reply = [status, structuredClone(headers), checked ?? body];
-  const [head, handed] = [headOf(copy), copy[2]];
-  let inTime = false;
-  env.exchange.onFinished((outcome) => {
-    if (headOf(copy) !== head || copy[2] !== handed) {
-      reportLate(env, sides.caller('reply.unchanged', 'the reply was changed in place'));
-    }
-    // After a time-out, the layers above are still at work and may yet release the body.
-    const timedOut = isHttpError(outcome?.error) && outcome.error.status === 503;
-    if (checked && inTime && !timedOut) void checkReleased(checked, env, sides.caller);
+  const copy: Reply = [reply[0], structuredClone(reply[1]), watchBody(reply, env, sides)];
+  const asHanded = partsOf(copy);
+  env.exchange.onFinished(() => {
+    const now = partsOf(copy);
+    if (now.length === asHanded.length && now.every((part, at) => part === asHanded[at])) return;
+    reportLate(env, sides.caller('reply.unchanged', 'the reply was changed in place'));
   });
-  inTime = true;
   return copy;
 }
 
-function headOf([status, headers]: Reply): string {
-  return JSON.stringify([status, headers]);
+function watchBody(reply: Reply, env: Env, sides: Sides): Body {
+  const body = reply[2];
+  if (Array.isArray(body)) return [...body];
+  // A file body holds nothing to release, and adapters must still know it for a file.
+  if (!isStreamed(body) || isFileBody(body)) return body;
+  const checked = new CheckedBody(body, reply, env, sides);
+  expectRelease(checked, env, sides.caller);
+  return checked;
 }
 
-/** A release gets a turn to pass through wrappers, and a generator holds it until its read ends. */
-async function checkReleased(body: CheckedBody, env: Env, breach: Blame): Promise<void> {
-  do {
-    if (body.reading) await Promise.allSettled([body.reading]);
-    await nextTurn();
-  } while (body.reading && !body.released);
-  if (!body.released) reportLate(env, breach('body.released', 'the body was never released'));
+/** All that a caller could change, as values that compare with `===`. */
+function partsOf([status, headers, body]: Reply): unknown[] {
+  return [status, JSON.stringify(headers), ...(Array.isArray(body) ? body : [body])];
 }

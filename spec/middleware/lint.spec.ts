@@ -178,6 +178,15 @@ describe('a breach', () => {
     await expect(client.get('/')).rejects.toThrow('body.once');
   });
 
+  test('of reply.unchanged by adding to an array body', async () => {
+    const addFooter = (reply: Reply) => {
+      (reply[2] as string[]).push('footer');
+      return reply;
+    };
+    const response = below(addFooter, () => ['page']).get('/');
+    await expect(response).rejects.toMatchObject({ rule: 'reply.unchanged', layer: 'mine' });
+  });
+
   test('names the layer, the rule and the fix', () => {
     const call = () =>
       lint({ name: 'site' })({ call: () => [200, { ETag: 'a' }, ''] }).call(handMade());
@@ -204,6 +213,41 @@ describe('a breach', () => {
       expect([body.destroyed, body.readableEnded]).toEqual([true, false]);
     },
   );
+});
+
+describe('a dropped body', () => {
+  const changing = (change: (reply: Reply) => Reply) => (inner: App) => (env: Env) =>
+    mapReply(inner.call(env), change);
+  const wrapping = changing(([, , body]) => text(mapBody(body as StreamedBody, (all) => all)));
+
+  function dropped(drop: (reply: Reply) => Reply, body: StreamedBody) {
+    const app = stack()
+      .use(changing(drop))
+      .use(lint({ caller: 'dropper' }))
+      .use(wrapping)
+      .use(lint({ caller: 'wrapper' }))
+      .use(lint({ caller: 'bystander' }))
+      .run(() => text(body));
+    return mockClient(app, { throwErrors: false });
+  }
+
+  const blamed = (log: string) => log.match(/\w+ broke body\.released/g);
+
+  test('is reported once, against the layer that dropped it', async () => {
+    const { errors } = await dropped(ok, streamOf('a')).get('/');
+    expect(blamed(errors)).toEqual(['dropper broke body.released']);
+  });
+
+  test('is reported so too when a read of it outlasts the exchange', async () => {
+    const body = new Readable({ read() {} });
+    const client = dropped(([, , handed]) => {
+      void (handed as AsyncIterable<string>)[Symbol.asyncIterator]().next();
+      return ok();
+    }, body);
+    await client.get('/');
+    body.push('a');
+    await expect.poll(() => blamed(client.errors)).toEqual(['dropper broke body.released']);
+  });
 });
 
 describe('what keeps the contract', () => {
