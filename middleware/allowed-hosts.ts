@@ -11,6 +11,7 @@ export interface AllowedHostsOptions extends Selection {
   hosts: string | readonly string[];
 }
 
+/** An optional `*.`, an IPv6 address or a name, and an optional port. */
 const ENTRY = /^(\*\.)?(\[[\da-f:.]+\]|[^\s*/:?#@[\]\\.][^\s*/:?#@[\]\\]*)(?::(\d{1,5}))?$/i;
 const LABELS = /^(?:[\w-]+\.)+$/;
 
@@ -27,7 +28,7 @@ export function allowedHosts(options: AllowedHostsOptions): Middleware {
   const applies = readSelection(options, 'allowedHosts()');
   return named('allowedHosts', (app) => ({
     call(env) {
-      const name = withoutRoot(env.SERVER_NAME);
+      const name = withoutFinalDot(env.SERVER_NAME);
       if (tests.some((test) => test(name, env.SERVER_PORT)) || !applies(env)) return app.call(env);
       const host = quote(`${name}:${env.SERVER_PORT}`);
       throw new HttpError(400, `Host ${host} is not allowed (list it in hosts of allowedHosts())`);
@@ -37,18 +38,18 @@ export function allowedHosts(options: AllowedHostsOptions): Middleware {
 
 function compileHost(entry: unknown): (name: string, port: string) => boolean {
   const [, wild, given, port] = (typeof entry === 'string' && ENTRY.exec(entry)) || [];
-  if (given === undefined || !URL.canParse(`http://${given}`)) {
+  if (given === undefined || !URL.canParse(`http://${given}:${port ?? 80}`)) {
     const wanted = `a name such as 'example.com', '*.example.com' or '[::1]:3000'`;
     throw badOption('A host of allowedHosts()', wanted, entry);
   }
   // As a browser sends it: in lower case and Punycode.
-  const wanted = withoutRoot(new URL(`http://${given}`).hostname);
+  const wanted = withoutFinalDot(new URL(`http://${given}`).hostname);
   const fits = wild
     ? (name: string) => name.endsWith(wanted) && LABELS.test(name.slice(0, -wanted.length))
     : (name: string) => name === wanted;
   return port === undefined ? fits : (name, asked) => asked === port && fits(name);
 }
 
-function withoutRoot(name: string): string {
+function withoutFinalDot(name: string): string {
   return name.endsWith('.') ? name.slice(0, -1) : name;
 }

@@ -5,6 +5,7 @@ import type { Env } from '../lib/contract/env.ts';
 import { describe } from '../lib/http/describe.ts';
 import { HttpError } from '../lib/http/http-error.ts';
 import { checkFactory } from '../lib/http/options.ts';
+import { isTable } from '../lib/lint/plain.ts';
 import { mapAnswer } from '../lib/stores/ask-store.ts';
 import {
   checkSecret,
@@ -40,11 +41,10 @@ export function basicAuth<Result = true, Needs = {}>(
 ): Middleware<Partial<NoInfer<Added<Result>>>, Needs>;
 export function basicAuth(options: BasicAuthOptions<unknown> = {}): Middleware {
   checkFactory(options, ['users', 'verify', 'realm', 'only', 'except'], 'basicAuth()');
-  const { users, realm = 'Restricted' } = options;
-  if ((users === undefined) === (options.verify === undefined)) {
+  if ((options.users === undefined) === (options.verify === undefined)) {
     throw new TypeError('basicAuth() needs either users: { name: password } or verify');
   }
-  const verify = options.verify ?? verifyAgainst(users);
+  const { realm = 'Restricted', verify = verifyAgainst(options.users) } = options;
   checkType(verify, 'function', 'verify of basicAuth()');
   const challenge = `Basic ${realmParameter(realm, 'basicAuth()')}, charset="UTF-8"`;
   const refusal = () =>
@@ -56,9 +56,10 @@ export function basicAuth(options: BasicAuthOptions<unknown> = {}): Middleware {
       if (!applies(env)) return app.call(env);
       const pair = decode(readCredentials(env, 'basic'));
       if (pair === undefined) throw refusal();
-      return mapAnswer(verify(pair[0], pair[1], env), (auth) => {
+      const [name, password] = pair;
+      return mapAnswer(verify(name, password, env), (auth) => {
         if (!auth) throw refusal();
-        env.REMOTE_USER = pair[0];
+        env.REMOTE_USER = name;
         env.auth = auth;
         return app.call(env);
       });
@@ -79,14 +80,13 @@ function decode(credentials: string | undefined): [name: string, password: strin
 }
 
 function verifyAgainst(users: unknown): (name: string, password: string) => boolean {
-  const isTable = typeof users === 'object' && users !== null && !Array.isArray(users);
-  const pairs = Object.entries(isTable ? users : {}).map(([name, password]) => {
+  const pairs = Object.entries(isTable(users) ? users : {}).map(([name, password]) => {
     if (name.includes(':')) throw badOption('A user of basicAuth()', 'a name with no colon', name);
     const secret = checkSecret(password, `The password of ${name} in basicAuth()`);
     return Buffer.from(`${name}:${secret}`.normalize());
   });
   if (pairs.length === 0) {
-    const got = isTable ? 'empty' : describe(users);
+    const got = isTable(users) ? 'empty' : describe(users);
     throw new TypeError(`users of basicAuth() must be { name: password }, but is ${got}`);
   }
   // Whole pairs are compared, so that the time does not tell which names exist.

@@ -40,12 +40,12 @@ export function bearerAuth<Result = true, Needs = {}>(
 ): Middleware<{ auth?: NoInfer<Verified<Result>> }, Needs>;
 export function bearerAuth(options: BearerAuthOptions<unknown> = {}): Middleware {
   checkFactory(options, ['token', 'verify', 'realm', 'only', 'except'], 'bearerAuth()');
-  if ('token' in options === (options.verify !== undefined)) {
-    throw new TypeError('bearerAuth() needs either token or verify');
-  }
-  const verify = options.verify ?? verifyAgainst(toList(options.token));
+  // `token: process.env.UNSET` counts as given, so that the message is about the variable.
+  const hasOne = options.verify === undefined ? 'token' in options : options.token === undefined;
+  if (!hasOne) throw new TypeError('bearerAuth() needs either token or verify');
+  const { realm = 'Restricted', verify = verifyAgainst(toList(options.token)) } = options;
   checkType(verify, 'function', 'verify of bearerAuth()');
-  const challenge = `Bearer ${realmParameter(options.realm ?? 'Restricted', 'bearerAuth()')}`;
+  const challenge = `Bearer ${realmParameter(realm, 'bearerAuth()')}`;
   const invalid = `${challenge}, error="invalid_token"`;
   const applies = readSelection(options, 'bearerAuth()');
 

@@ -6,8 +6,7 @@ import { repeatable } from '../lib/contract/rules.ts';
 import { NO_INPUT } from '../lib/exchange/input.ts';
 import { HttpError } from '../lib/http/http-error.ts';
 import { checkFactory } from '../lib/http/options.ts';
-import { checkPositive } from '../lib/stores/store.ts';
-import { readSelection } from './shared/options.ts';
+import { checkBound, readSelection } from './shared/options.ts';
 
 export interface BodyLimitOptions extends Selection {
   /** The largest request body, in bytes as sent. Default: 1 MiB. */
@@ -22,7 +21,7 @@ export interface BodyLimitOptions extends Selection {
 export function bodyLimit(options: BodyLimitOptions = {}): Middleware {
   checkFactory(options, ['maxBytes', 'only', 'except'], 'bodyLimit()');
   const { maxBytes = 1024 * 1024 } = options;
-  if (maxBytes !== 0) checkPositive(maxBytes, 'maxBytes of bodyLimit()');
+  checkBound(maxBytes, 'maxBytes of bodyLimit()', { least: 0, unit: 'bytes' });
   const applies = readSelection(options, 'bodyLimit()');
   return named('bodyLimit', (app) => ({
     call(env) {

@@ -3,6 +3,7 @@ import type { Middleware } from '../lib/contract/app.ts';
 import { forbidsBody, type Reply } from '../lib/contract/reply.ts';
 import { checkFactory } from '../lib/http/options.ts';
 import { withHeader } from '../lib/http/reply-headers.ts';
+import { badOption } from './shared/options.ts';
 
 export interface ContentTypeOptions {
   /** Default: `text/plain; charset=utf-8`, which no browser runs as a page. */
@@ -18,8 +19,7 @@ export function contentType(options: ContentTypeOptions = {}): Middleware {
   checkFactory(options, ['type'], 'contentType()');
   const { type = 'text/plain; charset=utf-8' } = options;
   if (typeof type !== 'string' || !/^[\w.+-]+\/[\w.+-]+(?: *;[ -~]*)?$/.test(type)) {
-    const got = JSON.stringify(type);
-    throw new TypeError(`type of contentType() must be like 'text/html', but is ${got}`);
+    throw badOption('type of contentType()', "like 'text/html'", type);
   }
   const label = (reply: Reply) =>
     forbidsBody(reply[0]) || reply[1]['content-type'] !== undefined

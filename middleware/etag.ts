@@ -7,6 +7,7 @@ import { isGetOrHead, weaken } from '../lib/http/conditions.ts';
 import { diskFile, statOf } from '../lib/http/files/disk-file.ts';
 import { checkFactory } from '../lib/http/options.ts';
 import { withHeader } from '../lib/http/reply-headers.ts';
+import { checkType } from './shared/options.ts';
 
 export interface EtagOptions {
   /** Whether tags are marked `W/`, for when something above changes the bytes. Default: false. */
@@ -22,7 +23,7 @@ export interface EtagOptions {
 export function etag(options: EtagOptions = {}): Middleware {
   checkFactory(options, ['weak'], 'etag()');
   const { weak = false } = options;
-  if (typeof weak !== 'boolean') throw new TypeError('weak of etag() must be true or false');
+  checkType(weak, 'boolean', 'weak of etag()');
 
   function tag(reply: Reply): Reply {
     const [status, headers, body] = reply;

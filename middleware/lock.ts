@@ -5,8 +5,7 @@ import type { Env, Exchange } from '../lib/contract/env.ts';
 import { isUpgradeBody, type Reply } from '../lib/contract/reply.ts';
 import { HttpError } from '../lib/http/http-error.ts';
 import { checkFactory } from '../lib/http/options.ts';
-import { checkPositive } from '../lib/stores/store.ts';
-import { readSelection } from './shared/options.ts';
+import { checkBound, readSelection } from './shared/options.ts';
 
 export interface LockOptions extends Selection {
   /** How many requests may wait for their turn; more get a 503. Default: 1,000. */
@@ -21,7 +20,7 @@ export interface LockOptions extends Selection {
 export function lock(options: LockOptions = {}): Middleware {
   checkFactory(options, ['maxWaiting', 'only', 'except'], 'lock()');
   const { maxWaiting = 1000 } = options;
-  if (maxWaiting !== 0) checkPositive(maxWaiting, 'maxWaiting of lock()');
+  checkBound(maxWaiting, 'maxWaiting of lock()', { least: 0 });
   const applies = readSelection(options, 'lock()');
   const line = new Line(maxWaiting);
   return named('lock', (app) => ({

@@ -8,10 +8,10 @@ import { checkFactory } from '../lib/http/options.ts';
 import { askStore, mapAnswer, STORE_TIMEOUT } from '../lib/stores/ask-store.ts';
 import { defaultStore } from '../lib/stores/default-store.ts';
 import { digest } from '../lib/stores/digest.ts';
-import { checkPositive, checkStore, type Store, type StoreCounter } from '../lib/stores/store.ts';
+import { checkStore, type Store, type StoreCounter } from '../lib/stores/store.ts';
 import { networkOf } from './guarding/network.ts';
 import { changeHeaders, mergeHeaders } from './shared/change-headers.ts';
-import { badOption, checkType, readSelection, readToken } from './shared/options.ts';
+import { badOption, checkType, checkWhole, readSelection, readToken } from './shared/options.ts';
 
 type Key = string | number | undefined;
 /** `undefined` where the store failed and the request may pass. */
@@ -26,7 +26,7 @@ export interface RateLimitOptions<Needs = {}> extends Selection<Needs> {
   key?: (env: Env & Needs) => Key | Promise<Key>;
   /** Where the counts are kept. Default: a store of its own. */
   store?: Store;
-  /** Limiters of one name and store count together. Default: made from limit, window and paths. */
+  /** Limiters of one name and store count together. Default: made from the other options. */
   name?: string;
   /** How many leading bits of an IPv6 address name one client. Default: 64. */
   ipv6Prefix?: number;
@@ -53,7 +53,7 @@ export function rateLimit<Needs = {}>(
   const limitText = String(limit);
 
   function count(env: Env, given: Key): Counted | Promise<Counted> {
-    const client = isNone(given) ? networkOf(env.REMOTE_ADDR, ipv6Prefix) : hide(given);
+    const client = isNone(given) ? networkOf(env.REMOTE_ADDR, ipv6Prefix) : hashKey(given);
     const ask = () =>
       askStore('rateLimit()', storeTimeout, () => store.increment(prefix + client, window));
     if (!failOpen) return ask();
@@ -102,29 +102,21 @@ function isNone(key: unknown): boolean {
   return key === undefined || key === null || key === '';
 }
 
-/** A key may be a credential, or as long as a client likes. */
-function hide(key: unknown): string {
+/** Hashed, because a key may be a credential, or as long as a client likes. */
+function hashKey(key: unknown): string {
   if (typeof key === 'string' || typeof key === 'number') return digest(String(key));
-  throw badOption('What key of rateLimit() gives', 'a string, a number or undefined', key);
+  throw badOption('The result of key of rateLimit()', 'a string, a number or undefined', key);
 }
 
 function readOptions<Needs>(options: RateLimitOptions<Needs>) {
-  checkFactory(
-    options,
-    [
-      ...['limit', 'window', 'key', 'store', 'name', 'ipv6Prefix'],
-      ...['headers', 'failOpen', 'storeTimeout', 'only', 'except'],
-    ],
-    'rateLimit()',
-  );
+  const names = ['limit', 'window', 'key', 'store', 'name', 'ipv6Prefix', 'headers', 'failOpen'];
+  checkFactory(options, [...names, 'storeTimeout', 'only', 'except'], 'rateLimit()');
   const { limit = 100, window = 60_000, ipv6Prefix = 64, storeTimeout = STORE_TIMEOUT } = options;
   const { key, store = defaultStore('rateLimit'), headers = true, failOpen = false } = options;
-  for (const [name, value] of Object.entries({ limit, window, ipv6Prefix, storeTimeout })) {
-    checkPositive(value, `${name} of rateLimit()`);
-  }
-  if (ipv6Prefix > 128) {
-    throw new RangeError(`ipv6Prefix of rateLimit() must be at most 128, but is ${ipv6Prefix}`);
-  }
+  checkWhole(limit, 'limit of rateLimit()');
+  checkWhole(window, 'window of rateLimit()', { unit: 'milliseconds' });
+  checkWhole(storeTimeout, 'storeTimeout of rateLimit()', { unit: 'milliseconds' });
+  checkWhole(ipv6Prefix, 'ipv6Prefix of rateLimit()', { most: 128, unit: 'bits' });
   if (key !== undefined) checkType(key, 'function', 'key of rateLimit()');
   checkType(headers, 'boolean', 'headers of rateLimit()');
   checkType(failOpen, 'boolean', 'failOpen of rateLimit()');

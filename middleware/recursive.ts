@@ -9,8 +9,7 @@ import { isHttpError } from '../lib/http/http-error.ts';
 import { checkFactory } from '../lib/http/options.ts';
 import { encodePath, escapeByte } from '../lib/http/path.ts';
 import { quote } from '../lib/http/quote.ts';
-import { checkPositive } from '../lib/stores/store.ts';
-import { badOption } from './shared/options.ts';
+import { badOption, checkWhole } from './shared/options.ts';
 
 export interface RecursiveOptions {
   /** How deep forwards and includes may nest. Default: 10. */
@@ -37,10 +36,10 @@ const NOT_INCLUDED =
 export function recursive(options: RecursiveOptions = {}): Middleware<Recursive> {
   checkFactory(options, ['maxDepth'], 'recursive()');
   const { maxDepth = 10 } = options;
-  checkPositive(maxDepth, 'maxDepth of recursive()');
+  checkWhole(maxDepth, 'maxDepth of recursive()');
 
   function enter(app: App<Recursive>, env: Env, depth: number): Reply | Promise<Reply> {
-    // As it came, so that what a guard below grants for one path does not carry over to another.
+    // Env as it came, so that what a guard below grants for one path does not carry over to another.
     const arrived = { ...env };
     function aim(target: string, query: string): Env {
       const next = retarget(arrived, target, query);
@@ -51,7 +50,8 @@ export function recursive(options: RecursiveOptions = {}): Middleware<Recursive>
     const inner = env as Env & Recursive;
     inner.forward = function (this: Partial<Env> | undefined, target) {
       const next = aim(target, arrived.QUERY_STRING);
-      // A layer in between may have begun to read the body, and left a stand-in for it.
+      // A layer in between may have begun to read the body, and left a stand-in on the caller's env.
+      // With another length it is another body, such as an unpacked one, and the original is passed.
       const caller = this?.input ? (this as Env) : env;
       if (caller.CONTENT_LENGTH === next.CONTENT_LENGTH) next.input = caller.input;
       return enter(app, next, depth + 1);

@@ -16,7 +16,8 @@ export interface RuntimeOptions {
  */
 export function runtime(options: RuntimeOptions = {}): Middleware {
   checkFactory(options, ['header'], 'runtime()');
-  const header = readToken(options.header ?? 'x-runtime', 'header of runtime()').toLowerCase();
+  const { header: given = 'x-runtime' } = options;
+  const header = readToken(given, 'header of runtime()').toLowerCase();
   return named('runtime', (app) => ({
     call(env) {
       const started = performance.now();

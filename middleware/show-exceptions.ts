@@ -3,10 +3,10 @@ import type { Middleware } from '../lib/contract/app.ts';
 import type { Env } from '../lib/contract/env.ts';
 import type { Reply } from '../lib/contract/reply.ts';
 import { notesOf } from '../lib/exchange/notes.ts';
-import { isAbortOf, logError, logRequestError } from '../lib/http/error-log.ts';
-import { isHttpError } from '../lib/http/http-error.ts';
+import { logError, logRequestError } from '../lib/http/error-log.ts';
 import { checkFactory } from '../lib/http/options.ts';
-import { checkType } from './shared/options.ts';
+import { isFault } from './shared/fault.ts';
+import { badOption } from './shared/options.ts';
 
 export interface ShowExceptionsOptions {
   /**
@@ -28,9 +28,12 @@ const FROM_A_PROXY = /^HTTP_(?:FORWARDED$|X_FORWARDED_|VIA$|.*_IP$)/;
 export function showExceptions(options: ShowExceptionsOptions = {}): Middleware {
   checkFactory(options, ['allow'], 'showExceptions()');
   const { allow = isDeveloper } = options;
-  if (typeof allow !== 'boolean') checkType(allow, 'function', 'allow of showExceptions()');
+  if (typeof allow !== 'boolean' && typeof allow !== 'function') {
+    throw badOption('allow of showExceptions()', 'true, false or a function', allow);
+  }
   // Only `true` will do: the promise of an async test must not let everyone in.
   const allows = (env: Env) => (typeof allow === 'function' ? allow(env) : allow) === true;
+  // The first error that the default rule hides gets a line in the log that says why.
   let explained = allow !== isDeveloper;
   const withhold = (error: unknown, env: Env): never => {
     if (!explained && isFault(env, error)) {
@@ -52,12 +55,6 @@ export function showExceptions(options: ShowExceptionsOptions = {}): Middleware 
 function isDeveloper(env: Env): boolean {
   if (process.env.NODE_ENV === 'production' || !LOOPBACK.test(env.REMOTE_ADDR)) return false;
   return !Object.keys(env).some((key) => FROM_A_PROXY.test(key));
-}
-
-/** Whether an error is a bug to look into, and not an answer or the echo of a client leaving. */
-export function isFault(env: Env, error: unknown): boolean {
-  if (isHttpError(error)) return error.status >= 500 && !error.expose;
-  return !isAbortOf(env.exchange.signal, error);
 }
 
 function show(error: unknown, env: Env): Promise<Reply> {

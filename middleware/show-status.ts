@@ -11,7 +11,7 @@ import { reasonPhrase } from '../lib/http/status.ts';
 import { addVary, withVary } from '../lib/http/vary.ts';
 import { pageReply, wantsHtml } from '../lib/pages/page.ts';
 import { statusPage } from '../lib/pages/status-page.ts';
-import { isFault } from './show-exceptions.ts';
+import { isFault } from './shared/fault.ts';
 
 /**
  * Gives browsers a page for a thrown error, and for an error reply that is empty or only names its
@@ -43,6 +43,7 @@ function recover(error: unknown, env: Env): Reply {
   return message === undefined || isBare(reply) ? reply : toPage(env, reply, message);
 }
 
+/** Whether a reply is empty, or says no more than the name of its status. */
 function isBare(reply: Reply): boolean {
   const [status, headers, body] = reply;
   if (!isBuffered(body)) return false;

@@ -8,9 +8,8 @@ import { releaseBody } from '../lib/http/body.ts';
 import { isAbortOf, logRequestError } from '../lib/http/error-log.ts';
 import { HttpError, isHttpError } from '../lib/http/http-error.ts';
 import { checkFactory } from '../lib/http/options.ts';
-import { checkPositive } from '../lib/stores/store.ts';
 import { Deadline } from './guarding/deadline.ts';
-import { readSelection } from './shared/options.ts';
+import { checkBound, readSelection } from './shared/options.ts';
 
 export interface TimeoutOptions extends Selection {
   /** Milliseconds for the app to return its reply. A streamed body may go on. Default: 30,000. */
@@ -25,7 +24,7 @@ export interface TimeoutOptions extends Selection {
 export function timeout(options: TimeoutOptions = {}): Middleware {
   checkFactory(options, ['ms', 'only', 'except'], 'timeout()');
   const { ms = 30_000 } = options;
-  checkPositive(ms, 'ms of timeout()');
+  checkBound(ms, 'ms of timeout()', { unit: 'milliseconds' });
   const applies = readSelection(options, 'timeout()');
   return named('timeout', (app) => ({
     call(env) {

@@ -84,7 +84,10 @@ function compileRanges(proxies: readonly string[]): (address: string) => boolean
   };
 }
 
-/** Walks outwards to the client, and gives the number of hops whose word counts. */
+/**
+ * Moves `REMOTE_ADDR` outwards to the first address that is no proxy's. Gives how many items, from
+ * the right of a forwarding header, our own proxies wrote.
+ */
 function followChain(env: Env, chain: readonly string[], isProxy: (address: string) => boolean) {
   for (let hops = 1; hops <= chain.length; hops++) {
     const address = readAddress(chain[chain.length - hops] as string);
@@ -92,7 +95,7 @@ function followChain(env: Env, chain: readonly string[], isProxy: (address: stri
     env.REMOTE_ADDR = address;
     if (!isProxy(address)) return hops;
   }
-  // No stranger had a hand in this request.
+  // Every sender was one of our proxies, so every item is theirs.
   return Number.POSITIVE_INFINITY;
 }
 

@@ -1,5 +1,6 @@
 import type { Coding } from '../../lib/http/accept-encoding.ts';
 import { checkFactory } from '../../lib/http/options.ts';
+import { checkType, checkWhole } from '../shared/options.ts';
 
 export interface CompressOptions {
   /** The codings to offer, best first. Default: `['br', 'gzip']`. */
@@ -31,12 +32,10 @@ export function resolveOptions(options: CompressOptions): Settings {
   if (!Array.isArray(encodings) || encodings.length === 0 || !encodings.every(isOffered)) {
     throw new TypeError("encodings of compress() must be a list of 'br', 'gzip' or both");
   }
-  if (compressible !== undefined && typeof compressible !== 'function') {
-    throw new TypeError('compressible of compress() must be a function of the media type');
-  }
-  checkWhole('minBytes', minBytes, 0, 2 ** 32);
-  checkWhole('gzipLevel', gzipLevel, 1, 9);
-  checkWhole('brotliQuality', brotliQuality, 0, 11);
+  if (compressible !== undefined) checkType(compressible, 'function', 'compressible of compress()');
+  checkWhole(minBytes, 'minBytes of compress()', { least: 0, unit: 'bytes' });
+  checkWhole(gzipLevel, 'gzipLevel of compress()', { most: 9 });
+  checkWhole(brotliQuality, 'brotliQuality of compress()', { least: 0, most: 11 });
   return {
     encodings,
     minBytes,
@@ -44,9 +43,4 @@ export function resolveOptions(options: CompressOptions): Settings {
     gzipLevel,
     brotliQuality,
   };
-}
-
-function checkWhole(name: string, value: number, least: number, most: number): void {
-  if (Number.isInteger(value) && value >= least && value <= most) return;
-  throw new RangeError(`${name} of compress() must be from ${least} to ${most}, but is ${value}`);
 }

@@ -3,7 +3,7 @@ import type { Exchange } from '../../lib/contract/env.ts';
 const key: unique symbol = Symbol('callenv.deadline');
 type Holder = Exchange & { [key]?: Deadline };
 
-/** One getter for all, so that every exchange keeps one shape. */
+/** Shared, because a getter of its own would give each exchange its own hidden class in V8. */
 const SIGNAL: PropertyDescriptor = {
   configurable: true,
   get(this: Holder) {
@@ -42,6 +42,7 @@ export class Deadline {
   #open(): AbortController {
     if (this.#controller !== undefined) return this.#controller;
     const controller = new AbortController();
+    // The signal that ours hides was a property of the exchange itself, or a getter of its class.
     const owner = this.#original
       ? Object.defineProperty({}, 'signal', this.#original)
       : Object.getPrototypeOf(this.#exchange);

@@ -20,6 +20,30 @@ test.each(factories)('%s refuses an option that it would ignore', (name, factory
   expect(() => factory({ stray: 1 })).toThrow(new RegExp(`^${name}\\(\\) takes .* the key stray$`));
 });
 
+test.each([
+  ['bodyLimit', { maxBytes: '1mb' }, 'a whole number of bytes, 0 or more, but is "1mb"'],
+  ['timeout', { ms: 0 }, 'a whole number of milliseconds, 1 or more, but is 0'],
+  ['rateLimit', { window: '1m' }, 'a whole number of milliseconds, 1 or more, but is "1m"'],
+  ['rateLimit', { ipv6Prefix: 129 }, 'a whole number of bits, from 1 to 128, but is 129'],
+  ['compress', { gzipLevel: '6' }, 'a whole number, from 1 to 9, but is "6"'],
+  ['lock', { maxWaiting: -1 }, 'a whole number, 0 or more, but is -1'],
+  ['recursive', { maxDepth: Infinity }, 'a whole number, 1 or more, but is Infinity'],
+  ['etag', { weak: 'yes' }, 'a boolean, but is "yes"'],
+  ['runtime', { header: null }, 'one name, without spaces or commas, but is null'],
+])('%s says what is wrong with %o', (name, options, wanted) => {
+  const message = `${Object.keys(options)} of ${name}() must be ${wanted}`;
+  expect(() => rest[name](options)).toThrow(message);
+});
+
+test('Infinity lifts a bound on size, time or waiting', async () => {
+  const app = stack()
+    .use(stock.bodyLimit({ maxBytes: Infinity }))
+    .use(stock.timeout({ ms: Infinity }))
+    .use(stock.lock({ maxWaiting: Infinity }))
+    .run(async () => ok());
+  expect((await mockClient(app).post('/', { body: Buffer.alloc(2 ** 21) })).text()).toBe('ok');
+});
+
 test('allowedHosts and csrf guard only what is selected', async () => {
   const app = stack()
     .use(stock.allowedHosts({ hosts: 'example.com', only: '/host' }))

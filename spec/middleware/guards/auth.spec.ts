@@ -53,6 +53,7 @@ describe('basicAuth', () => {
     expect(() => basicAuth({ users: { ada: undefined } })).toThrow(/password of ada.*undefined/);
     expect(() => basicAuth({ users: { ada: '' } })).toThrow(/is empty/);
     expect(() => basicAuth({ users: {} })).toThrow(/is empty/);
+    expect(() => basicAuth({ users: new Map([['a', 'b']]) })).toThrow(/an instance of Map/);
     expect(() => basicAuth({ users: { 'a:b': 'c' } })).toThrow(/no colon/);
     expect(() => basicAuth({})).toThrow(/either users/);
     expect(() => basicAuth({ users, onyl: '/' })).toThrow(/the key onyl/);
@@ -78,7 +79,7 @@ describe('bearerAuth', () => {
 
   test('puts what verify finds in env.auth', async () => {
     const verify = async (token) => (token === 'abc' ? { id: 7 } : undefined);
-    const own = through(bearerAuth({ verify }), (env) => json(env.auth));
+    const own = through(bearerAuth({ token: undefined, verify }), (env) => json(env.auth));
     expect((await own.get('/', sending('Bearer abc'))).json()).toEqual({ id: 7 });
     expect((await own.get('/', sending('Bearer abd'))).status).toBe(401);
   });

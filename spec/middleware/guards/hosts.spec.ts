@@ -104,7 +104,10 @@ describe('allowedHosts', () => {
     expect((await client.get('/health')).status).toBe(200);
   });
 
-  test.each([[[]], [undefined], ['*'], ['https://a.test'], ['.a.test']])('refuses %j', (given) => {
-    expect(() => allowedHosts({ hosts: given })).toThrow(/allowedHosts\(\)/);
-  });
+  test.each([[[]], [undefined], ['*'], ['https://a.test'], ['.a.test'], ['a.test:99999']])(
+    'refuses %j',
+    (given) => {
+      expect(() => allowedHosts({ hosts: given })).toThrow(/allowedHosts\(\)/);
+    },
+  );
 });
