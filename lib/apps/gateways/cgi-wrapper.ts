@@ -66,7 +66,9 @@ function runCode(
     if (!isBuffered(made)) {
       throw new TypeError(`out() takes text or bytes as the body, but got ${describe(made)}`);
     }
-    body.push(joinChunks(made));
+    const chunk = joinChunks(made);
+    // A copy, because the code may fill its buffer again before the reply is made.
+    body.push(typeof chunk === 'string' ? chunk : Buffer.from(chunk));
   }
 
   function finish(): Reply {

@@ -17,8 +17,20 @@ export interface Command {
   readonly cwd: string | undefined;
 }
 
-/** Groups of their own get no signal meant for ours, so they would outlive this process. */
+/** Killed at exit: in process groups of their own, they would outlive this process. */
 const living = new Set<ChildProcess>();
+
+function remember(child: ChildProcess): void {
+  if (living.size === 0) process.on('exit', killAtExit);
+  living.add(child);
+}
+
+/** Its input closes only now, so that it cannot take a part of the request body for the whole. */
+function forget(child: ChildProcess): void {
+  child.stdin?.destroy();
+  living.delete(child);
+  if (living.size === 0) process.off('exit', killAtExit);
+}
 
 function killAtExit(): void {
   for (const child of living) signalGroup(child, 'SIGKILL');
@@ -53,8 +65,7 @@ export class Child implements Program {
     });
     // Out of descriptors, Node gives a child with no pipes.
     if (!child.stdout) throw this.#cannotStart(new Error('Too many open files'));
-    if (living.size === 0) process.on('exit', killAtExit);
-    living.add(child);
+    remember(child);
     // A program need not read its input.
     child.stdin.on('error', () => {});
     child.stderr.on('data', (chunk) => log.write(chunk)).on('close', () => log.flush());
@@ -82,23 +93,19 @@ export class Child implements Program {
     if (this.#killed) return;
     this.#killed = true;
     const child = this.#process;
-    const finish = () => {
-      child.stdin.destroy();
-      living.delete(child);
-      if (living.size === 0) process.off('exit', killAtExit);
-    };
-    const signalled = signalGroup(child, 'SIGTERM');
+    const wasRunning = signalGroup(child, 'SIGTERM');
     child.stdout.destroy();
-    if (!signalled) finish();
     const timer = setTimeout(() => {
-      if (signalled) {
+      if (wasRunning) {
         signalGroup(child, 'SIGKILL');
-        finish();
+        forget(child);
       }
       // A daemon that has left the group may hold this open for good.
       child.stderr.destroy();
     }, KILL_DELAY).unref();
-    if (!signalled) child.stderr.once('close', () => clearTimeout(timer));
+    if (wasRunning) return;
+    forget(child);
+    child.stderr.once('close', () => clearTimeout(timer));
   }
 
   #spawn(env: Variables): ChildProcessWithoutNullStreams {

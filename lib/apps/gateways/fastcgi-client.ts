@@ -43,7 +43,7 @@ export class FastcgiClient implements Program {
     const opening = encodeOpening(variables);
     const socket = process.getBuiltinModule('node:net').connect(address).setNoDelay();
     this.#socket = socket;
-    // Reading the output reports them.
+    // Errors are reported when the output is read.
     socket.on('error', () => {});
     socket.write(opening);
     this.gone = new Promise((resolve) => socket.once('close', () => resolve()));
@@ -87,8 +87,9 @@ export class FastcgiClient implements Program {
 }
 
 function checkEnding(name: string, ending: EndRequest | undefined): void {
-  if (ending === undefined)
+  if (ending === undefined) {
     throw badGateway(`${name} closed the connection before it had finished`);
+  }
   const { protocolStatus } = ending;
   if (protocolStatus === OVERLOADED) throw new HttpError(503, `${name} is overloaded`);
   if (protocolStatus !== REQUEST_COMPLETE) {

@@ -18,8 +18,7 @@ type Fetch<Needs> = (request: Request, env: Env & Needs) => Response | Promise<R
 const TAKER = 'fromFetch()';
 /** The Fetch standard has no `Request` for these. */
 const FORBIDDEN_METHOD = /^(?:CONNECT|TRAC[EK])$/i;
-/** What `fetch()` decodes, leaving the headers to describe bytes that are gone. */
-const DECODED = /^(?:(?:x-)?gzip|deflate|br)(?:\s*,\s*(?:(?:x-)?gzip|deflate|br))*$/i;
+const DECODED_EVERYWHERE = ['gzip', 'x-gzip', 'deflate', 'br'];
 
 /**
  * Makes an app of a fetch handler, or of an object with a `fetch` method such as a Hono app. Its
@@ -42,7 +41,7 @@ export function fromFetch<Needs = {}>(
   return {
     call(env) {
       const request = toRequest(env, keepPrefix);
-      // A Request that has been collected no longer passes an abort on to its signal.
+      // Keeps the Request alive: once it is collected, an abort no longer reaches its signal.
       env.exchange.onFinished(() => request);
       const answer = target.fetch(request, env);
       if (!isPromise(answer)) return toReply(answer, env);
@@ -114,7 +113,7 @@ function toReply(response: Response, env: Env): Reply {
   const headers: Record<string, string | string[]> = Object.fromEntries(response.headers);
   if ('set-cookie' in headers) headers['set-cookie'] = response.headers.getSetCookie();
   for (const name of ['connection', 'keep-alive', 'transfer-encoding']) delete headers[name];
-  if (response.url !== '' && DECODED.test(String(headers['content-encoding']))) {
+  if (wasDecoded(response)) {
     delete headers['content-encoding'];
     delete headers['content-length'];
   }
@@ -122,4 +121,24 @@ function toReply(response: Response, env: Env): Reply {
   // After HEAD, an empty string would claim that the body left out has a length of 0.
   const none = env.REQUEST_METHOD === 'HEAD' ? [].values() : '';
   return [response.status, headers, response.body ?? none];
+}
+
+/** `fetch()` decodes a body if it knows all its codings, and leaves the headers as they came. */
+function wasDecoded({ url, headers }: Response): boolean {
+  // Only a response from `fetch()` has a URL.
+  if (url === '') return false;
+  const codings = headers
+    .get('content-encoding')
+    ?.toLowerCase()
+    .split(/\s*,\s*/);
+  const isKnown = (coding: string) =>
+    DECODED_EVERYWHERE.includes(coding) || (coding === 'zstd' && fetchDecodesZstd());
+  return codings?.every(isKnown) === true;
+}
+
+/** Bun's does, and Node's from undici 7.11 on. */
+function fetchDecodesZstd(): boolean {
+  const { bun, undici = '0.0' } = process.versions;
+  const [major = 0, minor = 0] = undici.split('.').map(Number);
+  return bun !== undefined || major > 7 || (major === 7 && minor >= 11);
 }

@@ -1,6 +1,8 @@
 import { toEndpoint } from '../../compose/endpoint.ts';
 import type { App, AppLike } from '../../contract/app.ts';
 import type { Env } from '../../contract/env.ts';
+import { describe } from '../../http/describe.ts';
+import { isTable } from '../../lint/plain.ts';
 import { Slots } from './slots.ts';
 
 type Extras = Readonly<Record<string, string | undefined>>;
@@ -35,7 +37,7 @@ export function resolveGateway<Needs>(
   { env = {}, timeout = 30_000, maxWaiting = 256, localRedirect }: ProgramOptions<Needs>,
   cap: { name: string; value: number },
 ): Gateway<Needs> {
-  checkAmount(taker, 'timeout', timeout, 1);
+  checkAmount(taker, 'timeout', timeout, 1, 'a whole number of milliseconds');
   checkAmount(taker, 'maxWaiting', maxWaiting, 0);
   checkAmount(taker, cap.name, cap.value, 1);
   if (typeof env !== 'function') checkExtras(taker, env);
@@ -60,16 +62,20 @@ export function isText(value: unknown): value is string {
   return typeof value === 'string' && !value.includes('\0');
 }
 
-function checkAmount(taker: string, name: string, value: number, least: number): void {
-  const whole = Number.isInteger(value) || value === Number.POSITIVE_INFINITY;
-  const wanted = `a whole number, ${least} or more, but is ${String(value)}`;
-  demand(whole && value >= least, taker, name, wanted);
+function checkAmount(
+  taker: string,
+  name: string,
+  value: number,
+  least: number,
+  kind = 'a whole number',
+): void {
+  if ((Number.isInteger(value) && value >= least) || value === Number.POSITIVE_INFINITY) return;
+  const got = typeof value === 'number' ? value : describe(value);
+  throw new RangeError(`${name} of ${taker} must be ${kind}, ${least} or more, but is ${got}`);
 }
 
 function checkExtras(taker: string, extras: Extras): Extras {
-  const isTable = typeof extras === 'object' && extras !== null && !Array.isArray(extras);
-  const wanted = 'an object of strings, or a function that returns one';
-  demand(isTable && typeof extras.then !== 'function', taker, 'env', wanted);
+  demand(isTable(extras), taker, 'env', 'an object of strings, or a function that returns one');
   for (const [name, value] of Object.entries(extras)) {
     demand(/^[^=\0]+$/.test(name), taker, `env["${name}"]`, 'named without = or NUL');
     demand(value === undefined || isText(value), taker, `env.${name}`, 'a string with no NUL');

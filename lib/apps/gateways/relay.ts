@@ -49,7 +49,7 @@ export async function relay<Needs>(
     checkLength(head, run, job.name);
     return [status, head.headers, run.body(head.rest)];
   }
-  // The reply would end at once and take the request body with it, which may be yet to be read.
+  // A reply with no body ends the exchange at once, while the program may still read its input.
   await run.discard();
   const { 'content-length': _, ...headers } = head.headers;
   return [status, headers, ''];
@@ -69,7 +69,7 @@ async function readHead(run: Run, name: string): Promise<CgiHead> {
   }
 }
 
-/** What shows this early can still be a 502. Later, it cuts the reply. */
+/** Too much output that came with the head can still be a 502. Later, the reply is cut. */
 function checkLength({ headers, rest }: CgiHead, run: Run, name: string): void {
   const length = Number(headers['content-length'] ?? Number.POSITIVE_INFINITY);
   if (rest.length <= length) return;

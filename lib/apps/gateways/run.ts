@@ -17,6 +17,7 @@ export class Run {
   #failure: unknown;
   #timer: NodeJS.Timeout | undefined;
   #awaitsClient = false;
+  /** Whether the output has ended, or is no longer wanted. */
   #released = false;
 
   constructor(program: Program, name: string, timeout: number, signal: AbortSignal) {
@@ -48,7 +49,7 @@ export class Run {
   /** The next piece of output, or nothing at its end. Only time spent in here is the program's. */
   async read(): Promise<Uint8Array | undefined> {
     if (this.#failure !== undefined) throw this.#failure;
-    const timer = afterLimit(this.#timeout, () => this.#silent());
+    const timer = afterLimit(this.#timeout, () => this.#timedOut());
     this.#timer = timer;
     try {
       const step = await new Promise<IteratorResult<Uint8Array>>((resolve, reject) => {
@@ -116,7 +117,7 @@ export class Run {
     this.#timer?.refresh();
   }
 
-  #silent(): void {
+  #timedOut(): void {
     // A slow upload is the client's doing, and limits.stallTimeout is there for it.
     if (this.#awaitsClient) return;
     const problem = `${this.#name} made no progress for ${this.#timeout} ms (raise its timeout)`;

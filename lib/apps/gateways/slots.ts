@@ -5,13 +5,13 @@ import { HttpError } from '../../http/http-error.ts';
 export class Slots {
   #free: number;
   readonly #waiting = new Set<() => void>();
-  readonly #queue: number;
+  readonly #maxWaiting: number;
   readonly #timeout: number;
   readonly #wayOut: string;
 
-  constructor(count: number, queue: number, timeout: number, wayOut: string) {
+  constructor(count: number, maxWaiting: number, timeout: number, wayOut: string) {
     this.#free = count;
-    this.#queue = queue;
+    this.#maxWaiting = maxWaiting;
     this.#timeout = timeout;
     this.#wayOut = wayOut;
   }
@@ -23,7 +23,9 @@ export class Slots {
       this.#free--;
       return;
     }
-    if (this.#waiting.size >= this.#queue) throw this.#busy(`the queue of ${this.#queue} is full`);
+    if (this.#waiting.size >= this.#maxWaiting) {
+      throw this.#busy(`the queue of ${this.#maxWaiting} is full`);
+    }
     await new Promise<void>((resolve, reject) => {
       const leave = (refusal?: unknown) => {
         this.#waiting.delete(leave);

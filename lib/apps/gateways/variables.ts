@@ -19,7 +19,7 @@ const AMBIGUOUS = process.platform === 'win32' ? /%2F|%5C|\/\// : /%2F|\/\//;
  * Decodes a normalised path. Guards above have judged it segment by segment, so it is refused if
  * the program could read other segments out of it.
  */
-export function decodePath(path: string): string {
+function decodePath(path: string): string {
   if (AMBIGUOUS.test(path)) {
     throw new HttpError(404, 'A path to a program cannot hold // or an escaped slash');
   }

@@ -1,8 +1,8 @@
-import type { Chunk, Reply } from '../../contract/reply.ts';
-import { forbidsBody } from '../../contract/reply.ts';
+import { type Chunk, forbidsBody, type Reply } from '../../contract/reply.ts';
 import { type CookieOptions, serializeCookie } from '../../http/cookies.ts';
 import { describe } from '../../http/describe.ts';
 import { reasonPhrase } from '../../http/status.ts';
+import { isTable } from '../../lint/plain.ts';
 
 /** A whole `Set-Cookie` value, or its parts. */
 export type CgiCookie = string | ({ name: string; value: string } & CookieOptions);
@@ -47,7 +47,7 @@ export class WrapperHead {
       this.#headers.set('content-type', options);
       return;
     }
-    if (typeof options !== 'object' || options === null || Array.isArray(options)) {
+    if (!isTable(options)) {
       throw new TypeError(`CGI options must be an object or a type, but are ${describe(options)}`);
     }
     for (const [key, value] of Object.entries(options)) {
@@ -69,16 +69,17 @@ export class WrapperHead {
   }
 
   #set(key: string, value: unknown): void {
+    // The adapter counts the bytes, which the code may have got wrong.
+    if (key === 'length' || key === 'content-length') return;
     if (key === 'status') this.#status = toStatus(String(value));
     else if (key === 'charset') this.#charset = toField(key, value);
     else if (key === 'cookie' || key === 'set-cookie') this.#cookies.push(...toCookies(value));
-    // The adapter counts the bytes, which the code may have got wrong.
-    else if (key === 'length' || key === 'content-length') return;
-    else if (Array.isArray(value)) {
-      const lines = value.map((line) => toField(key, line));
-      this.#headers.set(RENAMED.get(key) ?? key, lines);
-    } else this.#headers.set(RENAMED.get(key) ?? key, toField(key, value));
+    else this.#headers.set(RENAMED.get(key) ?? key, toLines(key, value));
   }
+}
+
+function toLines(key: string, value: unknown): string | string[] {
+  return Array.isArray(value) ? value.map((line) => toField(key, line)) : toField(key, value);
 }
 
 function toField(key: string, value: unknown): string {
@@ -102,7 +103,7 @@ function toStatus(given: string): number {
 function toCookies(given: unknown): string[] {
   if (typeof given === 'string') return [given];
   if (Array.isArray(given)) return given.flatMap(toCookies);
-  if (typeof given !== 'object' || given === null) {
+  if (!isTable(given)) {
     throw new TypeError(`A cookie must be a string or an object, but is ${describe(given)}`);
   }
   if ('name' in given && 'value' in given) {

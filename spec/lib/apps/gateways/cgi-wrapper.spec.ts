@@ -60,8 +60,18 @@ test.each<[(cgi: Cgi) => unknown, RegExp]>([
   [(cgi) => cgi.header({ expires: new Date('never') }), /a valid Date/],
   [(cgi) => cgi.header({ language: 'de\r\nx-a: 1' }), /content-language/],
   [(cgi) => cgi.out({}, 7 as never), /text or bytes/],
+  [(cgi) => cgi.header(new Headers({ a: '1' }) as never), /an instance of Headers/],
+  [(cgi) => cgi.header({ cookie: new Map([['a', '1']]) as never }), /an instance of Map/],
 ])('names the fault in %s', async (code, message) => {
   await expect(get(code)).rejects.toThrow(message);
+});
+
+test('keeps the bytes that were written, though the code fills its buffer again', async () => {
+  const buffer = Buffer.alloc(3);
+  const response = await get(({ out }) => {
+    for (const piece of ['one', 'two']) out(buffer.fill(piece));
+  });
+  expect(response.text()).toBe('onetwo');
 });
 
 test('logs output that comes after the code has returned', async () => {

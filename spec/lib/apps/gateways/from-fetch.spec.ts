@@ -81,6 +81,16 @@ test('drops the coding of a response that fetch() has decoded', async () => {
   expect([response.text(), response.headers['content-encoding']]).toEqual(['Hello', undefined]);
 });
 
+test('names zstd as the coding only where fetch() has left it on', async () => {
+  const frame = Buffer.from('28b52ffd200529000048656c6c6f', 'hex');
+  const packed = () => text(frame, 200, { 'content-encoding': 'zstd' });
+  const { url } = await serveForTest(builtin, packed);
+  const { headers, bytes } = await mockClient(fromFetch(() => fetch(url))).get('/');
+  const isDecoded = (await (await fetch(url)).text()) === 'Hello';
+  const expected = isDecoded ? [undefined, Buffer.from('Hello')] : ['zstd', frame];
+  expect([headers['content-encoding'], bytes()]).toEqual(expected);
+});
+
 test('answers 501 to a method that a Request would refuse or change', async () => {
   const { open } = await serveForTest(
     builtin,
