@@ -2,6 +2,7 @@ import { mkdirSync } from 'node:fs';
 import type { App } from '../../contract/app.ts';
 import type { Env } from '../../contract/env.ts';
 import type { Reply } from '../../contract/reply.ts';
+import { checkOptions } from '../../http/options.ts';
 import { json, redirect, text } from '../../http/replies.ts';
 import { checkEnv } from '../../lint/check-env.ts';
 import { blame } from '../../lint/lint-error.ts';
@@ -20,7 +21,8 @@ export interface ConformanceAppOptions {
  * @example export default conformanceApp({ dir: 'tmp/conformance' });
  */
 export function conformanceApp(options: ConformanceAppOptions): App {
-  const dir = options?.dir;
+  checkOptions(options, ['dir'], 'conformanceApp()');
+  const { dir } = options;
   if (typeof dir !== 'string' || dir === '') {
     throw new TypeError('conformanceApp() needs { dir }, a directory that it may write to');
   }

@@ -11,6 +11,11 @@ export interface ProbeRequest {
   body?: string | Uint8Array;
 }
 
+export function readUrl(url: string): URL {
+  if (/^http:\/\//.test(url) && URL.canParse(url)) return new URL(url);
+  throw new TypeError(`The conformance cases need an http:// URL, but got ${String(url)}`);
+}
+
 /** What a case talks to the conformance app with. Nothing but HTTP passes between the two. */
 export class Probe {
   readonly url: URL;
@@ -23,10 +28,7 @@ export class Probe {
   #closed = false;
 
   constructor(url: string) {
-    if (!/^http:\/\//.test(url)) {
-      throw new TypeError(`The conformance cases need an http:// URL, but got ${String(url)}`);
-    }
-    this.url = new URL(url);
+    this.url = readUrl(url);
     this.mount = this.url.pathname.replace(/\/$/, '');
   }
 

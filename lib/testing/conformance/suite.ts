@@ -13,7 +13,7 @@ import { errorCases } from './cases/errors.ts';
 import { inputCases } from './cases/input.ts';
 import { replyCases } from './cases/replies.ts';
 import { serverCases } from './cases/server.ts';
-import { Probe } from './probe.ts';
+import { Probe, readUrl } from './probe.ts';
 
 /**
  * An adapter, which each case starts and stops; or the `http://` URL at which `conformanceApp()` is
@@ -101,14 +101,18 @@ function checkArguments(
   without: readonly Capability[],
   timeout: number,
 ): void {
-  if (typeof target !== 'string' && typeof target !== 'function' && !target?.serve) {
+  if (typeof target === 'string') readUrl(target);
+  else if (typeof target !== 'function' && typeof target?.serve !== 'function') {
     throw new TypeError(`Conformance needs an adapter or a URL, but got ${describe(target)}`);
   }
   if (!Array.isArray(without) || without.some((name) => !CAPABILITIES.includes(name))) {
     const known = CAPABILITIES.join(', ');
     throw new TypeError(`without is ${JSON.stringify(without)}, but takes a list from: ${known}`);
   }
-  if (!(timeout > 0)) throw new TypeError(`timeout must be above 0, but is ${timeout}`);
+  if (typeof timeout !== 'number' || !(timeout > 0)) {
+    const got = typeof timeout === 'number' ? timeout : describe(timeout);
+    throw new RangeError(`timeout must be milliseconds above 0, but is ${got}`);
+  }
 }
 
 async function runOnAdapter(

@@ -14,7 +14,7 @@ export interface WireResponse extends WireHead {
 /** The connection ended where more was due. */
 export class CutShort extends Error {}
 
-/** One HTTP/1.1 connection. It hides nothing: a real client would mend or refuse what cases look for. */
+/** One HTTP/1.1 connection. A real client would hide the very faults that the cases look for. */
 export class Wire {
   readonly socket: Socket;
   /** What has arrived and is not yet parsed, one character a byte. */
@@ -47,7 +47,7 @@ export class Wire {
     return this;
   }
 
-  /** The next head, be it a 1xx. */
+  /** The next head, even that of a 1xx. */
   async head(): Promise<WireHead> {
     const line = await this.#line();
     const status = /^HTTP\/1\.[01] (\d{3})(?: |$)/.exec(line)?.[1];
@@ -82,9 +82,7 @@ export class Wire {
     }
     if (length !== undefined) yield await this.take(Number(length));
     else if (headers['transfer-encoding']) yield* this.#chunks();
-    else
-      while (this.#unread !== '' || (await this.#more()))
-        yield await this.take(this.#unread.length);
+    else yield* this.#untilClosed();
   }
 
   async take(count: number): Promise<string> {
@@ -98,6 +96,10 @@ export class Wire {
   async rest(): Promise<string> {
     while (await this.#more());
     return this.take(this.#unread.length);
+  }
+
+  async *#untilClosed(): AsyncGenerator<string, void> {
+    while (this.#unread !== '' || (await this.#more())) yield await this.take(this.#unread.length);
   }
 
   async *#chunks(): AsyncGenerator<string, void> {

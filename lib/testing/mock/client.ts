@@ -4,7 +4,12 @@ import { Service } from '../../exchange/service.ts';
 import { lint } from '../../lint/lint.ts';
 import { MockConnection } from './connection.ts';
 import { type CookieJar, Jar } from './cookie-jar.ts';
-import { checkMockOptions, type MockClientOptions, type MockRequestOptions } from './options.ts';
+import {
+  checkClientOptions,
+  checkRequestOptions,
+  type MockClientOptions,
+  type MockRequestOptions,
+} from './options.ts';
 import {
   buildRequest,
   type MockRequest,
@@ -60,12 +65,9 @@ class Client implements MockClient {
   #errors = '';
 
   constructor(given: AppLike, options: MockClientOptions) {
-    checkMockOptions('client', options);
+    checkClientOptions(options);
+    // Throws now for a header that no request could send.
     mergeHeaders(options.headers);
-    const { origin = 'http://localhost' } = options;
-    if (!/^https?:\/\/[^/?#]+\/?$/i.test(origin) || !URL.canParse(origin)) {
-      throw new TypeError(`origin must be like https://example.test, but is "${origin}"`);
-    }
     const app = toApp(given, 'mockClient()');
     this.#service = new Service(
       options.lint === false ? app : lint()(app),
@@ -73,7 +75,7 @@ class Client implements MockClient {
       'mockClient()',
     );
     this.#options = options;
-    this.#origin = new URL(origin);
+    this.#origin = new URL(options.origin ?? 'http://localhost');
     this.cookies = new Jar(this.#origin);
   }
 
@@ -120,10 +122,12 @@ class Client implements MockClient {
     path: string,
     given: MockRequestOptions = {},
   ): Promise<[MockConnection, MockHead]> {
-    checkMockOptions('request', given);
+    checkRequestOptions(given);
     const defaults = this.#options;
-    const options = { ...defaults, ...given, env: { ...defaults.env, ...given.env } };
-    const { followRedirects, maxRedirects = 20 } = options;
+    const { followRedirects = defaults.followRedirects, throwErrors = defaults.throwErrors } =
+      given;
+    const { maxRedirects = defaults.maxRedirects ?? 20 } = given;
+    const options = { ...given, throwErrors, env: { ...defaults.env, ...given.env } };
     const headers = mergeHeaders(defaults.headers, given.headers);
     let request = await buildRequest(method, path, this.#origin, headers, options);
     const hosts = [this.#origin.hostname, request.url.hostname, ...(defaults.hosts ?? [])];

@@ -1,6 +1,8 @@
 import type { AdapterOptions } from '../../contract/adapter.ts';
 import type { BufferedBody, Chunk, StreamedBody } from '../../contract/reply.ts';
+import { describe } from '../../http/describe.ts';
 import { checkOptions } from '../../http/options.ts';
+import { isTable } from '../../lint/plain.ts';
 
 /** What a client sets for all its requests, and a request for itself. */
 interface SharedOptions {
@@ -47,17 +49,78 @@ export interface MockRequestOptions extends SharedOptions {
   signal?: AbortSignal;
 }
 
-const SHARED = ['headers', 'env', 'followRedirects', 'maxRedirects', 'throwErrors'];
-const KNOWN = {
-  client: [...SHARED, 'origin', 'hosts', 'lint', 'limits', 'errors', 'underscoreHeaders'],
-  request: [...SHARED, 'query', 'form', 'files', 'json', 'body', 'signal'],
+/** A test of an option's value, and the words that complete "must be". */
+type Check = readonly [holds: (value: unknown) => boolean, wanted: string];
+
+const BOOLEAN: Check = [(value) => typeof value === 'boolean', 'true or false'];
+const TABLE: Check = [isTable, 'an object'];
+/** For an option that is checked where it is read. */
+const LATER: Check = [() => true, ''];
+
+const SHARED: Record<keyof SharedOptions, Check> = {
+  headers: [(value) => isTable(value) || isHeaderMap(value), 'an object'],
+  env: TABLE,
+  followRedirects: BOOLEAN,
+  maxRedirects: [
+    (value) => Number.isInteger(value) && Number(value) >= 0,
+    'a whole number, 0 or more',
+  ],
+  throwErrors: BOOLEAN,
 };
 
-/** A misspelt option would leave a test passing for the wrong reason. */
-export function checkMockOptions(kind: keyof typeof KNOWN, options: SharedOptions): void {
-  checkOptions(options, KNOWN[kind], kind === 'client' ? 'mockClient()' : 'A mock request');
-  const { maxRedirects = 0 } = options;
-  if (!Number.isInteger(maxRedirects) || maxRedirects < 0) {
-    throw new TypeError(`maxRedirects must be a whole number, 0 or more, but is ${maxRedirects}`);
+const OF_A_CLIENT: Record<keyof MockClientOptions, Check> = {
+  ...SHARED,
+  origin: [isOrigin, 'like https://example.test'],
+  hosts: [
+    (value) => Array.isArray(value) && value.every((host) => typeof host === 'string'),
+    'an array of host names',
+  ],
+  lint: BOOLEAN,
+  limits: LATER,
+  errors: LATER,
+  underscoreHeaders: LATER,
+};
+
+const OF_A_REQUEST: Record<keyof MockRequestOptions, Check> = {
+  ...SHARED,
+  query: [isFields, 'an object, URLSearchParams or a string'],
+  form: [
+    (value) => isFields(value) || value instanceof FormData,
+    'an object, URLSearchParams, FormData or a string',
+  ],
+  files: TABLE,
+  json: [(value) => !/^(?:function|symbol)$/.test(typeof value), 'what JSON can hold'],
+  body: LATER,
+  signal: [(value) => value instanceof AbortSignal, 'an AbortSignal'],
+};
+
+export function checkClientOptions(options: MockClientOptions): void {
+  check(options, OF_A_CLIENT, 'mockClient()');
+}
+
+export function checkRequestOptions(options: MockRequestOptions): void {
+  check(options, OF_A_REQUEST, 'a mock request');
+}
+
+/** An option that is ignored would leave a test passing for the wrong reason. */
+function check(options: object, checks: Record<string, Check>, taker: string): void {
+  checkOptions(options, Object.keys(checks), taker);
+  for (const [name, [holds, wanted]] of Object.entries(checks)) {
+    const value: unknown = Reflect.get(options, name);
+    if (value === undefined || holds(value)) continue;
+    const got = typeof value === 'string' ? JSON.stringify(value) : describe(value);
+    throw new TypeError(`${name} of ${taker} must be ${wanted}, but is ${got}`);
   }
+}
+
+export function isHeaderMap(value: unknown): value is Headers | Map<string, string> {
+  return value instanceof Headers || value instanceof Map;
+}
+
+function isFields(value: unknown): boolean {
+  return typeof value === 'string' || value instanceof URLSearchParams || isTable(value);
+}
+
+function isOrigin(value: unknown): boolean {
+  return typeof value === 'string' && /^https?:\/\/[^/?#]+\/?$/i.test(value) && URL.canParse(value);
 }

@@ -10,6 +10,7 @@ import {
 } from '../../contract/reply.ts';
 import { joinChunks, toBytes } from '../../http/body.ts';
 import { describe } from '../../http/describe.ts';
+import { isTable } from '../../lint/plain.ts';
 import type { Fields, MockFile, MockRequestOptions } from './options.ts';
 
 /** A request body, and the `content-type` that goes with it. */
@@ -32,6 +33,7 @@ export async function toPayload(options: MockRequestOptions): Promise<Payload | 
   }
   if (body === undefined) return undefined;
   if (isBuffered(body)) return { content: toBytes(joinChunks(body)) };
+  // URLSearchParams and FormData are iterable too, but not of chunks.
   if (isStreamed(body) && !('append' in body)) return { content: body };
   throw new TypeError(
     `body takes text, bytes or a stream, but got ${describe(body)} (use json or form)`,
@@ -58,6 +60,11 @@ function flatten(key: string, value: unknown): [string, string][] {
   if (typeof value !== 'object' || value === null) return [[key, String(value ?? '')]];
   if (Array.isArray(value) && value.every((item) => typeof item !== 'object' || item === null)) {
     return value.flatMap((item) => flatten(key, item));
+  }
+  if (!Array.isArray(value) && !isTable(value)) {
+    throw new TypeError(
+      `The field ${key} is ${describe(value)} (give text, an array or an object)`,
+    );
   }
   return Object.entries(value).flatMap(([inner, item]) => flatten(`${key}[${inner}]`, item));
 }

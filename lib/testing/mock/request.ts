@@ -1,5 +1,5 @@
 import { NOT_FIELD_TEXT, TOKEN } from '../../contract/syntax.ts';
-import type { MockRequestOptions } from './options.ts';
+import { isHeaderMap, type MockRequestOptions } from './options.ts';
 import { type Payload, toPayload, urlEncode } from './payload.ts';
 
 /** A request as it would go on the wire, but for the jar's cookies. */
@@ -17,7 +17,7 @@ export interface MockRequest {
 export function mergeHeaders(...sets: MockRequestOptions['headers'][]): Map<string, string[]> {
   const headers = new Map<string, string[]>();
   for (const set of sets) {
-    const entries = set instanceof Headers || set instanceof Map ? set : Object.entries(set ?? {});
+    const entries = isHeaderMap(set) ? set : Object.entries(set ?? {});
     for (const [name, value] of entries) {
       const lines = [value ?? []].flat().map(String);
       if (!TOKEN.test(name) || lines.some((line) => NOT_FIELD_TEXT.test(line))) {

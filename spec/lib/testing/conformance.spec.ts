@@ -14,7 +14,7 @@ import {
   text,
 } from 'callenv';
 import { builtin } from 'callenv/adapters/builtin';
-import { conformanceCases, testAdapter } from 'callenv/testing';
+import { conformanceApp, conformanceCases, testAdapter } from 'callenv/testing';
 import { describe, expect, onTestFinished, test } from 'vitest';
 
 type Fault = (env: Env, app: App) => Reply | Promise<Reply>;
@@ -150,4 +150,10 @@ test('skips, with the reason, what the target cannot do', () => {
 test('refuses an unknown capability, and what is no target', () => {
   expect(() => conformanceCases(builtin, { without: ['hints' as never] })).toThrow('early-hints');
   expect(() => conformanceCases({} as never)).toThrow('needs an adapter or a URL');
+});
+
+test('checks the URL and the options before any case runs', () => {
+  expect(() => conformanceCases('127.0.0.1:9292')).toThrow('need an http:// URL');
+  expect(() => conformanceCases(builtin, { timeout: '5' as never })).toThrow('but is a string');
+  expect(() => conformanceApp({ dir: tmpdir(), port: 1 } as never)).toThrow('the key port');
 });

@@ -132,12 +132,28 @@ describe('requests', () => {
     [{ body: { a: 1 } }, 'use json or form'],
     [{ files: { a: 'text' } }, 'files.a must be'],
     [{ headers: { a: 'b\nc' } }, 'Cannot send the header "a"'],
+    [{ headers: [['a', 'b']] }, 'headers of a mock request must be an object, but is an array'],
+    [{ env: 'a' }, 'env of a mock request must be an object'],
+    [{ followRedirects: 'no' }, 'must be true or false, but is "no"'],
+    [{ maxRedirects: -1 }, 'a whole number, 0 or more'],
+    [{ signal: new AbortController() }, 'must be an AbortSignal'],
+    [{ query: new Map([['a', '1']]) }, 'query of a mock request must be'],
+    [{ form: { tags: new Set(['a']) } }, 'The field tags is an instance of Set'],
+    [{ json: () => 1 }, 'json of a mock request must be'],
   ])('names the mistake in %j', async (options, message) => {
     await expect(client.post('/', options as never)).rejects.toThrow(message);
   });
 
+  test("keeps the client's value for an option that a request leaves undefined", async () => {
+    const app = (env: Env) => (env.PATH_INFO === '/' ? redirect('/there') : text('There'));
+    const following = mockClient(app, { followRedirects: true });
+    expect((await following.get('/', { followRedirects: undefined })).text()).toBe('There');
+  });
+
   test('checks its options when it is built', () => {
-    expect(() => mockClient(echo, { origin: 'example.test' })).toThrow('origin must be like');
+    expect(() => mockClient(echo, { origin: 'example.test' })).toThrow('must be like https://');
+    expect(() => mockClient(echo, { hosts: 'a.test' as never })).toThrow('an array of host names');
+    expect(() => mockClient(echo, { lint: 0 as never })).toThrow('lint of mockClient() must be');
     expect(() => mockClient({} as never)).toThrow('mockClient() needs an app');
   });
 });
