@@ -7,35 +7,28 @@
 // GIT_ROOT names another folder. Off loopback, put TLS in front: Basic sends the password in the clear.
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { join, resolve } from 'node:path';
-import { cgiProgram, type Env, type Middleware, stack, text } from 'callenv';
+import { cgiProgram, type Env, stack, text } from 'callenv';
+import { basicAuth, before } from 'callenv/middleware';
 
 const root = resolve(process.env.GIT_ROOT ?? join(import.meta.dirname, 'repositories'));
-const password = process.env.GIT_PASSWORD;
+const password = process.env.GIT_PASSWORD ?? '';
 
 const digest = (value: string) => createHash('sha256').update(value).digest();
 
-/** The name that came with the right password. Any name will do; git notes it in the reflog. */
-function userOf(env: Env, expected: string): string | undefined {
-  const [, encoded = ''] = /^Basic (\S+)$/i.exec(env.HTTP_AUTHORIZATION ?? '') ?? [];
-  const [, user, given = ''] = /^([\w.@-]+):(.*)$/.exec(`${Buffer.from(encoded, 'base64')}`) ?? [];
-  return timingSafeEqual(digest(given), digest(expected)) ? user : undefined;
-}
+/** Any name will do; git notes it in the reflog. */
+const verify = (_name: string, given: string) => timingSafeEqual(digest(given), digest(password));
 
 // By default git itself refuses a push without REMOTE_USER, so one that slipped by would still fail.
-const guardPushes: Middleware = (app) => ({
-  call(env) {
-    const service = new URLSearchParams(env.QUERY_STRING).get('service');
-    const isPush = env.PATH_INFO.endsWith('/git-receive-pack') || service === 'git-receive-pack';
-    if (!isPush) return app.call(env);
-    if (!password) return text('Pushing is off (start the server with GIT_PASSWORD)\n', 403);
-    const user = userOf(env, password);
-    if (user !== undefined) return app.call(Object.assign(env, { REMOTE_USER: user }));
-    return text('Pushing needs the password\n', 401, { 'www-authenticate': 'Basic realm="git"' });
-  },
-});
+function isPush({ PATH_INFO, QUERY_STRING }: Env): boolean {
+  const service = new URLSearchParams(QUERY_STRING).get('service');
+  return PATH_INFO.endsWith('/git-receive-pack') || service === 'git-receive-pack';
+}
+
+const pushingIsOff = () => text('Pushing is off (start the server with GIT_PASSWORD)\n', 403);
 
 export default stack()
-  .use(guardPushes)
+  .use(before({ only: isPush }, () => (password ? undefined : pushingIsOff())))
+  .use(basicAuth({ only: isPush, verify, realm: 'git' }))
   .run(
     cgiProgram({
       command: 'git',
