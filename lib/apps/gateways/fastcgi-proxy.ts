@@ -84,8 +84,10 @@ function addSlash({ REQUEST_METHOD, SCRIPT_NAME, PATH_INFO, QUERY_STRING }: Env)
   return redirect(`${SCRIPT_NAME}${PATH_INFO}/${QUERY_STRING && `?${QUERY_STRING}`}`, status);
 }
 
-function resolveUpstream<Needs>({ socket, port, host }: FastcgiProxyOptions<Needs>): Upstream {
-  if ((socket === undefined) === (port === undefined) || (socket && host)) {
+function resolveUpstream<Needs>(options: FastcgiProxyOptions<Needs>): Upstream {
+  const { socket, port, host = '127.0.0.1' } = options;
+  const namesTcp = port !== undefined || options.host !== undefined;
+  if (socket === undefined ? port === undefined : namesTcp) {
     throw new TypeError(`${TAKER} needs either socket, or port with an optional host`);
   }
   const at = (address: string) => `The FastCGI server at ${address}`;
@@ -94,7 +96,6 @@ function resolveUpstream<Needs>({ socket, port, host }: FastcgiProxyOptions<Need
     return { address: { path: socket }, name: at(socket) };
   }
   demand(Number.isInteger(port) && port > 0 && port < 65_536, TAKER, 'port', 'from 1 to 65535');
-  host ??= '127.0.0.1';
   demand(isText(host) && host !== '', TAKER, 'host', 'a name or an address');
   return { address: { port, host }, name: at(`${host}:${port}`) };
 }

@@ -200,6 +200,7 @@ describe('with a server that', () => {
 test.each([
   [{ root: '.' }, /either socket, or port/],
   [{ root: '.', socket: 'a', port: 1 }, /either socket, or port/],
+  [{ root: '.', port: 1, host: null }, /a name or an address/],
   [{ root: '.', port: '9000' }, /from 1 to 65535/],
   [{ root: 'missing', socket: 'a' }, /a folder, which .*missing is not/],
   [{ root: '.', socket: 'a', extensions: ['php'] }, /such as \['.php'\]/],
