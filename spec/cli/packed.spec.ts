@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { afterAll, beforeAll, test } from 'vitest';
 import { callenvOf, install, pack, packCallenv, run } from '../support/package.ts';
+import { describeWith, findProgram } from '../support/programs.ts';
 
 // All of this happens outside the checkout, with callenv as npm would deliver it.
 const desk = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'callenv-packed-')));
@@ -43,20 +44,30 @@ test('the next steps install callenv from where this copy came', async ({ expect
   expect(await next('plugin', 'second')).toContain(`  npm install --no-save ${callenv}\n`);
 });
 
+describeWith({ git: findProgram('git') }, 'a generated plugin', () => {
+  test(
+    'is versioned and tagged by npm',
+    async ({ expect }) => {
+      const plugin = await generate('plugin', 'callenv-tagged');
+      const git = (...args: string[]) => run(plugin, 'git', ...args);
+      await git('init');
+      await git('config', 'user.name', 'spec');
+      await git('config', 'user.email', 'spec@example.test');
+      await git('add', '.');
+      await git('commit', '-m', 'Begin');
+      await run(plugin, 'npm', 'version', 'minor');
+      expect(await git('tag')).toBe('v0.2.0\n');
+    },
+    SLOW,
+  );
+});
+
 test.concurrent(
-  'a generated plugin is released with npm, and runs in a generated app',
+  'a generated plugin is packed, and runs in a generated app',
   async ({ expect }) => {
     const plugin = await generate('plugin', 'callenv-greet');
     await install(plugin, '--no-save', callenv);
     expect(await ownChecks(plugin)).toBe(2);
-    const git = (...args: string[]) => run(plugin, 'git', ...args);
-    await git('init');
-    await git('config', 'user.name', 'spec');
-    await git('config', 'user.email', 'spec@example.test');
-    await git('add', '.');
-    await git('commit', '-m', 'Begin');
-    await run(plugin, 'npm', 'version', 'minor');
-    expect(await git('tag')).toBe('v0.2.0\n');
 
     const app = await generate('app', 'shop');
     await install(app, callenv, await pack(plugin, desk));
