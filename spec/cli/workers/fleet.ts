@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
-import { Agent, get, type RequestOptions } from 'node:http';
+import { Agent, type RequestOptions, request } from 'node:http';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { onTestFinished, vi } from 'vitest';
@@ -23,9 +23,10 @@ export function app(version: string, rest = ''): string {
     ${rest}`;
 }
 
-/** One GET, by default on a connection of its own. */
+/** One request, by default a GET on a connection of its own. */
 export async function ask(url: string, options: RequestOptions = {}): Promise<string> {
-  const [response] = await once(get(url, { agent: false, ...options }), 'response');
+  const body = options.method === 'POST' ? 'a=1' : undefined;
+  const [response] = await once(request(url, { agent: false, ...options }).end(body), 'response');
   return response.statusCode === 200 ? text(response) : `${response.resume().statusCode}`;
 }
 
@@ -51,6 +52,8 @@ export function controls(folder: string) {
   return { command, status, pids };
 }
 
+export type Fleet = Awaited<ReturnType<typeof fleet>>;
+
 /** Serves `source` under a supervisor. */
 export async function fleet(source: string, args: string[], name = 'callenv.config.mjs') {
   const folder = project({ [name]: source });
@@ -60,13 +63,13 @@ export async function fleet(source: string, args: string[], name = 'callenv.conf
 }
 
 /** Asks without pause, with keep-alive clients and with one connection a request, until `end()`. */
-export function load(url: string) {
+export function load(url: string, method = 'GET') {
   const agent = new Agent({ keepAlive: true });
   const seen = { answers: new Set<string>(), failures: [] as string[] };
   let running = true;
   const clients = [agent, agent, false, false].map(async (through) => {
     while (running) {
-      await ask(url, { agent: through }).then(
+      await ask(url, { agent: through, method }).then(
         (answer) => seen.answers.add(answer),
         (error) => seen.failures.push(`${through ? 'keep-alive' : 'single'}: ${error.message}`),
       );

@@ -1,17 +1,15 @@
 import { cpSync, mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
-import { freePort } from '../../support/programs.ts';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { nginx, startNginx } from '../../support/nginx.ts';
+import { describeWith, freePort } from '../../support/programs.ts';
 import { head, Wire } from '../../support/wire.ts';
 import { checkout, project, serve } from '../project.ts';
-import { app, ask, controls, fleet, isRunning, load, PATIENT } from './fleet.ts';
+import { app, ask, controls, type Fleet, fleet, isRunning, load, PATIENT } from './fleet.ts';
 
-test.each([
-  ['builtin', 2],
-  ['node', 1],
-])('ten restarts under load lose no request on %s with -w %i', async (adapter, workers) => {
-  const server = await fleet(app('v0'), ['-s', adapter, '-w', String(workers)]);
-  const traffic = load(server.url);
+/** Deploys ten versions under load on `url`, and expects each in turn, and nothing else. */
+async function expectTenRestarts(server: Fleet, url: string, method?: string) {
+  const traffic = load(url, method);
   const versions = () => new Set([...traffic.seen.answers].map((answer) => answer.split(' ')[0]));
   for (let round = 1; round <= 10; round++) {
     await expect.poll(versions, PATIENT).toContain(`v${round - 1}`);
@@ -23,6 +21,30 @@ test.each([
   expect((await traffic.end()).failures).toEqual([]);
   expect([...versions()]).toEqual(Array.from({ length: 11 }, (_, round) => `v${round}`));
   expect(server.output.stderr).toBe('');
+}
+
+test.each([
+  ['builtin', 2],
+  ['node', 1],
+])('ten restarts under load lose no request on %s with -w %i', async (adapter, workers) => {
+  const server = await fleet(app('v0'), ['-s', adapter, '-w', String(workers)]);
+  await expectTenRestarts(server, server.url);
+});
+
+describeWith({ nginx }, 'FastCGI workers behind nginx', () => {
+  const single = (url: string) =>
+    startNginx(`location / { include fastcgi_params; fastcgi_pass ${new URL(url).host}; }`);
+
+  test.each([['one connection a request', single]])(
+    'lose no request in ten restarts under load, with %s',
+    async (_, startSite) => {
+      const server = await fleet(app('v0'), ['-s', 'fastcgi', '-w', '2']);
+      const site = await startSite(server.url);
+      onTestFinished(() => site.stop());
+      // nginx would hide the loss of a GET, by sending it again.
+      await expectTenRestarts(server, site.url, 'POST');
+    },
+  );
 });
 
 test('an old worker finishes its request after the restart has been reported', async () => {
