@@ -20,18 +20,23 @@ function loadedWith(file, seen = new Set()) {
   return seen;
 }
 
-/** One file for all that `entry` loads from `folder`. Earlier groups take their modules first. */
-function group([name, entry, folder], index, all) {
-  const files = loadedWith(resolve(BUILD, entry));
+/** One file for all that `entries` load from `folder`. Earlier groups take their modules first. */
+function group([name, entries, folder], index, all) {
+  const files = new Set(entries.flatMap((entry) => [...loadedWith(resolve(BUILD, entry))]));
   const test = (id) => files.has(id) && id.startsWith(resolve(BUILD, folder));
   return { name, test, priority: all.length - index };
 }
 
+const SERVE = ['cli/main.js', 'cli/query-words.js'];
 const groups = [
   // adapters/cgi itself is in none, because importing it claims a CGI process's standard output.
-  ['core', 'adapters/cgi/index.js', 'lib'],
-  ['apps', 'index.js', 'lib'],
-  ['gateway', 'adapters/cgi/index.js', 'adapters/shared'],
+  ['core', ['adapters/cgi/index.js'], 'lib'],
+  ['apps', ['index.js'], 'lib'],
+  ['gateway', ['adapters/cgi/index.js', ...SERVE], 'adapters/shared'],
+  // A group takes along what its modules import, so all that libraries share with `command` goes first.
+  ['process', SERVE, 'adapters'],
+  ['loading', SERVE, 'lib'],
+  ['command', SERVE, 'cli'],
 ].map(group);
 
 /** Each module keeps the `import.meta.url` of its own place, wherever its code ends up. */
@@ -56,8 +61,9 @@ const asciiOnly = {
   name: 'ascii-only',
   generateBundle(_, files) {
     const escaped = (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
-    for (const file of Object.values(files))
+    for (const file of Object.values(files)) {
       file.code = file.code.replace(/[\x80-\uffff]/g, escaped);
+    }
   },
 };
 
@@ -72,7 +78,7 @@ const bundle = await rolldown({
   preserveEntrySignatures: 'allow-extension',
   plugins: [ownPlace, asciiOnly],
 });
-await bundle.write({
+const { output } = await bundle.write({
   dir: 'dist',
   comments: false,
   minifyInternalExports: false,
@@ -80,3 +86,10 @@ await bundle.write({
   chunkFileNames: 'lib/chunks/[name].js',
   codeSplitting: { groups },
 });
+
+const command = output.find(({ name }) => name === 'command');
+for (const name of libraries) {
+  if (loadedWith(resolve('dist', `${name}.js`)).has(resolve('dist', command.fileName))) {
+    throw new Error(`${name} would load the command (give what they share an earlier group)`);
+  }
+}

@@ -1,16 +1,19 @@
-// Our adapters enter the registry before those of any plugin.
-import '../adapters.ts';
 import { Catalog } from '../catalog.ts';
 import type { Command } from '../command.ts';
-import { deskCommands } from './desk-commands.ts';
-import { workerCommands } from './worker-commands.ts';
+import { serve } from './serve.ts';
 
 export const commands = new Catalog<Command>(
   'command',
   {
-    serve: async () => (await import('./serve.ts')).serve,
-    ...workerCommands,
-    ...deskCommands,
+    // Not on first use as the others, since CGI would pay for one more file at each request.
+    serve: async () => serve,
+    restart: async () => (await import('./restart.ts')).restart,
+    stop: async () => (await import('./stop.ts')).stop,
+    status: async () => (await import('./status.ts')).status,
+    dev: async () => (await import('./dev.ts')).dev,
+    console: async () => (await import('./console.ts')).consoleCommand,
+    request: async () => (await import('./request.ts')).request,
+    routes: async () => (await import('./routes.ts')).routes,
     new: async () => (await import('./new.ts')).newProject,
     plugins: async () => (await import('./plugins.ts')).plugins,
   },

@@ -22,7 +22,10 @@ export const serve: Command<ServeFlags> = {
     server: {
       short: 's',
       value: 'NAME',
-      summary: `The adapter: ${adapters.names.join(', ')} (default: the config's, or builtin)`,
+      // A getter, since the adapters of plugins are found later.
+      get summary() {
+        return `The adapter: ${adapters.names.join(', ')} (default: the config's, or builtin)`;
+      },
       parse: (name) => adapters.check(name),
     },
     port: {

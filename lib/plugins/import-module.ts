@@ -1,5 +1,4 @@
 import { existsSync, readFileSync, realpathSync } from 'node:fs';
-import { register } from 'node:module';
 import { dirname, join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 
@@ -14,7 +13,7 @@ export async function importModule(path: string): Promise<Exports> {
   const file = realpathSync(path);
   // Hooks cost a thread, so a project that has installed this very copy goes without.
   if (!hooked && !findsThisCopy(file)) {
-    register('./resolve-hook.js', import.meta.url);
+    process.getBuiltinModule('node:module').register('./resolve-hook.js', import.meta.url);
     hooked = true;
   }
   return needsJiti(file) ? importWithJiti(file) : import(pathToFileURL(file).href);
