@@ -1,6 +1,22 @@
+import { describe } from '../lib/http/describe.ts';
 import { isRecord } from '../lib/plugins/options.ts';
 import { COMMON_OPTIONS } from './arguments.ts';
-import type { Command } from './command.ts';
+import type { Command, Operand, Option } from './command.ts';
+
+const FLAG = /^(?:-\w|--\w[\w-]*)$/;
+const OPERAND_TYPES: Record<keyof Operand, string> = {
+  name: 'string',
+  summary: 'string',
+  required: 'boolean',
+};
+const OPTION_TYPES: Record<keyof Option, string> = {
+  summary: 'string',
+  short: 'string',
+  value: 'string',
+  parse: 'function',
+  multiple: 'boolean',
+  allowEmpty: 'boolean',
+};
 
 /** Checks a plugin's command, which no compiler may have seen. */
 export function acceptCommand(made: unknown): Command {
@@ -9,22 +25,8 @@ export function acceptCommand(made: unknown): Command {
     throw new TypeError('must be an object with a summary and run()');
   }
   const { summary, operands = [], options = {} } = command;
-  if (!Array.isArray(operands) || !operands.every(isDescribed)) {
-    throw new TypeError('needs operands like [{ name, summary }]');
-  }
-  if (!isRecord(options) || !Object.values(options).every(isDescribed)) {
-    throw new TypeError('needs options like { loud: { summary } }');
-  }
-  const flags = [COMMON_OPTIONS, options].flatMap((each) =>
-    Object.entries(each).flatMap(([long, { short }]) => [
-      `--${long}`,
-      ...(short ? [`-${short}`] : []),
-    ]),
-  );
-  const bad = flags.find(
-    (flag, at) => flags.indexOf(flag) < at || !/^(?:-\w|--\w[\w-]*)$/.test(flag),
-  );
-  if (bad) throw new TypeError(`cannot have the flag ${bad}, which is taken or is no flag`);
+  checkOperands(operands);
+  checkFlags(options);
   return {
     summary,
     operands,
@@ -36,6 +38,45 @@ export function acceptCommand(made: unknown): Command {
       process.stdout.write('', () => setTimeout(() => process.exit(), 250).unref());
     },
   };
+}
+
+function checkOperands(operands: readonly Operand[]): void {
+  const isOperand = (each: Operand) => isDescribed(each) && typeof each.name === 'string';
+  if (!Array.isArray(operands) || !operands.every(isOperand)) {
+    throw new TypeError('needs operands like [{ name, summary }]');
+  }
+  for (const operand of operands) checkKeys(operand, OPERAND_TYPES, operand.name);
+}
+
+function checkFlags(options: Command['options']): void {
+  if (!isRecord(options) || !Object.values(options).every(isDescribed)) {
+    throw new TypeError('needs options like { loud: { summary } }');
+  }
+  const taken = new Set<string>();
+  for (const [long, option] of [COMMON_OPTIONS, options].flatMap((all) => Object.entries(all))) {
+    checkKeys(option, OPTION_TYPES, `--${long}`);
+    for (const flag of option.short ? [`--${long}`, `-${option.short}`] : [`--${long}`]) {
+      if (taken.has(flag) || !FLAG.test(flag)) {
+        throw new TypeError(`cannot have the flag ${flag}, which is taken or is no flag`);
+      }
+      taken.add(flag);
+    }
+  }
+}
+
+/** Other parsers have keys such as `default`, which would be ignored here without a word. */
+function checkKeys(given: object, types: Readonly<Record<string, string>>, owner: string): void {
+  for (const [key, value] of Object.entries(given)) {
+    if (!Object.hasOwn(types, key)) {
+      const known = Object.keys(types).join(', ');
+      throw new TypeError(`has the unknown key ${key} in ${owner} (there are ${known})`);
+    }
+    if (value !== undefined && typeof value !== types[key]) {
+      throw new TypeError(
+        `needs a ${types[key]} as ${key} of ${owner}, but has ${describe(value)}`,
+      );
+    }
+  }
 }
 
 function isDescribed(value: unknown): boolean {

@@ -1,3 +1,5 @@
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { problemsOf } from '../../lib/plugins/discover.ts';
 import type { InstalledPlugin } from '../../lib/plugins/plugin.ts';
 import { type Command, CommandError } from '../command.ts';
@@ -10,7 +12,9 @@ export const plugins: Command<{ json: boolean; check: boolean }> = {
     json: { summary: 'Print JSON' },
     check: { summary: 'Also load their modules, and fail if anything is wrong' },
   },
-  async run({ flags }) {
+  async run({ flags, operands: [place = '.'] }) {
+    // The search goes upwards, and would list the plugins of whatever project it met.
+    if (!existsSync(place)) throw new CommandError(`${resolve(place)} does not exist`);
     const found = await discoverPlugins();
     const errors = [...problemsOf(found), ...registry.clashes()];
     if (flags.check) errors.push(...(await loadAll(found.plugins)));
@@ -39,8 +43,9 @@ export const plugins: Command<{ json: boolean; check: boolean }> = {
 async function loadAll(all: readonly InstalledPlugin[]): Promise<Error[]> {
   const errors: Error[] = [];
   for (const plugin of all) {
-    for (const name of plugin.provides)
+    for (const name of plugin.provides) {
       await plugin.load(name).catch((error) => errors.push(error));
+    }
   }
   return errors;
 }

@@ -56,10 +56,14 @@ export interface Command<Flags = Record<string, unknown>> {
 }
 
 /** A failure that its message explains, so no stack is shown. A `cause` is the user's own error. */
-export class CommandError extends Error {}
+export class CommandError extends Error {
+  override name = 'CommandError';
+}
 
 /** A mistake on the command line. The exit status is 2. */
-export class UsageError extends CommandError {}
+export class UsageError extends CommandError {
+  override name = 'UsageError';
+}
 
 /** A plugin is missing, is broken or clashes with another. The message names the packages. */
 export class PluginError extends CommandError {

@@ -40,6 +40,7 @@ function toPlugin(found: Package | undefined, name?: string): InstalledPlugin | 
   return found?.json.callenv === undefined ? undefined : new InstalledPlugin(found, name);
 }
 
+/** What `read` gives, or nothing if it throws a `PluginError`, which goes into `problems`. */
 function noting<Value>(problems: PluginError[], read: () => Value): Value | undefined {
   try {
     return read();

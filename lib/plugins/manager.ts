@@ -7,7 +7,7 @@ import { type Discovery, discover, problemsOf } from './discover.ts';
 import { checkName } from './manifest.ts';
 import { checkOverrides, isRecord, merge, type Options, type PluginOverrides } from './options.ts';
 import { toRoot } from './packages.ts';
-import type { Plugin } from './plugin.ts';
+import type { InstalledPlugin, Plugin } from './plugin.ts';
 import { Registry } from './registry.ts';
 
 export interface PluginManagerOptions {
@@ -35,7 +35,7 @@ export class PluginManager {
   readonly #registry = new Registry('this program');
   readonly #overrides: PluginOverrides;
   readonly #found: Discovery;
-  readonly #loaded = new Set<Plugin>();
+  readonly #loaded = new Set<InstalledPlugin>();
 
   constructor(options: PluginManagerOptions = {}) {
     checkOptions(options, ['root', 'plugins'], 'new PluginManager()');
@@ -45,7 +45,7 @@ export class PluginManager {
 
   /** The plugins that `load` has taken so far, in that order. */
   get loaded(): Plugin[] {
-    return [...this.#loaded];
+    return [...this.#loaded].map(({ view }) => view);
   }
 
   /** Broken manifests, missing modules and clashes. None of them stops the other plugins. */
@@ -103,8 +103,9 @@ export class PluginManager {
 
   #unknown(name: string): PluginError {
     const waiting = this.#found.plugins.find(({ provides }) => provides.includes(name));
-    if (waiting)
+    if (waiting !== undefined) {
       return new PluginError(`${name} is in ${waiting.name}, which load() has not taken`);
+    }
     const others = this.available(name.split('/')[1]).join(', ') || 'none';
     const problem = `No plugin provides ${name} (install one; of its category there are: ${others})`;
     // The name may be in a manifest that could not be read.

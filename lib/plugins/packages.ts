@@ -23,7 +23,7 @@ export function toRoot(root: string | URL): string {
 }
 
 /** A path and then each folder above it. */
-export function* upFrom(path: string): Generator<string> {
+function* upFrom(path: string): Generator<string> {
   yield path;
   if (dirname(path) !== path) yield* upFrom(dirname(path));
 }

@@ -32,7 +32,9 @@ export type Factory<Made, Given = Options> = (
 /** By file, since jiti would run a module again, and an application must be one object. */
 const modules = new Map<string, Promise<Options>>();
 
-export class InstalledPlugin implements Plugin {
+export class InstalledPlugin {
+  /** What the user's code is handed, so that nothing else here becomes public. */
+  readonly view: Plugin;
   readonly name: string;
   /** The name that it gives itself. */
   readonly ownName: string;
@@ -50,6 +52,13 @@ export class InstalledPlugin implements Plugin {
     this.folder = found.folder;
     this.package = found;
     this.dependencies = namesIn(found, 'dependencies', 'peerDependencies', 'optionalDependencies');
+    this.view = Object.freeze({
+      name: this.name,
+      version: this.version,
+      folder: this.folder,
+      dependencies: Object.freeze([...this.dependencies]),
+      resource: (path: string) => this.#resource(path),
+    });
     try {
       this.#manifest = parseManifest(callenv);
     } catch (error) {
@@ -59,10 +68,6 @@ export class InstalledPlugin implements Plugin {
 
   get provides(): string[] {
     return [...this.#manifest.provides.keys()];
-  }
-
-  resource(path: string): string {
-    return this.#within(this.#within(this.folder, this.#manifest.resources), path);
   }
 
   /** Its defaults, under each of `overrides` in turn. */
@@ -107,10 +112,15 @@ export class InstalledPlugin implements Plugin {
   async make(name: string, maker: Function, options: Options): Promise<unknown> {
     try {
       const isClass = /^class\b/.test(Function.prototype.toString.call(maker));
-      return await (isClass ? Reflect.construct(maker, [options, this]) : maker(options, this));
+      const args = [options, this.view];
+      return await (isClass ? Reflect.construct(maker, args) : maker(...args));
     } catch (cause) {
       throw new PluginError(`${this.name} cannot create ${name}: ${firstLine(cause)}`, { cause });
     }
+  }
+
+  #resource(path: string): string {
+    return this.#within(this.#within(this.folder, this.#manifest.resources), path);
   }
 
   #provided(name: string): Provided {

@@ -61,6 +61,7 @@ test.each([
   ['lost', 2, 'garbled/package.json'],
   ['serve -s lost', 2, 'Unknown adapter "lost" (choose from builtin, node, cgi, fastcgi, fixed)'],
   ['plugins --check', 1, 'No licence'],
+  ['plugins elsewhere', 1, 'elsewhere does not exist'],
 ])('`callenv %s` exits with %i and says why', async (line, status, text) => {
   expect(await run(TROUBLED, line)).toMatchObject({
     status,
@@ -78,6 +79,19 @@ test.each([
 ])('`callenv %s` shows %s', async (line, pattern) => {
   const stdout = expect.stringMatching(pattern);
   expect(await run(TROUBLED, line)).toEqual({ status: 0, stdout, stderr: '' });
+});
+
+test.each([
+  [`options: { size: { summary: '', default: 3 } }`, 'has the unknown key default in --size'],
+  [`options: { size: { summary: '', value: true } }`, 'needs a string as value of --size'],
+  [`options: { host: { summary: '', short: 'h' } }`, 'cannot have the flag -h'],
+  [`operands: [{ name: 'FILE', summary: '', multiple: true }]`, 'unknown key multiple in FILE'],
+  [`operands: [{ summary: '' }]`, 'needs operands like [{ name, summary }]'],
+])('refuses a command with %s', async (declared, text) => {
+  const source = `export default { summary: '', run() {}, ${declared} };`;
+  const plugin = pluginAt('node_modules/odd', '/commands/odd', source);
+  const result = await run({ ...manifestOf(dependingOn('odd')), ...plugin }, 'odd');
+  expect(result).toMatchObject({ status: 1, stderr: expect.stringContaining(text) });
 });
 
 test('a config overrides the defaults, also from a subfolder, and cannot hold the process', async () => {

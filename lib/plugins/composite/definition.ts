@@ -13,7 +13,7 @@ export interface CompositeContext<Given = Options> {
   readonly options: Given;
   /** Its package, with `resource(path)`. */
   readonly plugin: Plugin;
-  /** What `initialize` returned in each package that it mounts or uses, by name. */
+  /** What `initialize` returned in each package that it mounts or needs, by name. */
   readonly included: Readonly<Record<string, unknown>>;
   /** A text from its locale files, with `{name}` filled from `values`. */
   translate(key: string, values?: object, locale?: string): string;

@@ -59,8 +59,9 @@ function viewsOf(part: Part, parts: readonly Part[], context: CompositeContext):
       return pathBelow(this.env[hostKey], path, query);
     },
     vendorPath(this: { env: HostedEnv }, name: string, path: string, query?: PathArgs) {
-      if (names.includes(name))
+      if (names.includes(name)) {
         return pathBelow(this.env[hostKey] + vendorPrefix(name), path, query);
+      }
       throw new TypeError(`No application is named ${quote(name)} (there are ${names.join(', ')})`);
     },
   };

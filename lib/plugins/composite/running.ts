@@ -5,7 +5,7 @@ import { foldersOf } from './folders.ts';
 import { translator } from './locales.ts';
 import { hostsOf, type Part } from './parts.ts';
 
-export interface Started {
+interface Started {
   readonly context: CompositeContext;
   /** What its `initialize` returned. */
   readonly state: unknown;
@@ -66,7 +66,7 @@ export class Running {
     const included = [...part.includes].map(([name, each]) => [name, this.of(each).state]);
     return {
       options: part.plugin.options(...outwards.map(({ plugins = {} }) => plugins)),
-      plugin: part.plugin,
+      plugin: part.plugin.view,
       included: Object.fromEntries(included),
       translate: translator(foldersOf('locales', part, parts), [...locales, 'en']),
     };

@@ -62,6 +62,23 @@ describe('discovery', () => {
     expect(await manager.create('/things/a')).toBe('b');
   });
 
+  test('shows a plugin by its documented members alone', async () => {
+    const root = project({
+      ...manifestOf(dependingOn('a')),
+      ...pluginAt('node_modules/a', '/things/a', 'export default (_, plugin) => plugin;'),
+    });
+    const manager = managerOf(root);
+    const plugin = await manager.create('/things/a');
+    expect(plugin).toBe(manager.loaded[0]);
+    expect(plugin).toStrictEqual({
+      name: 'a',
+      version: '1.0.0',
+      folder: join(root, 'node_modules/a'),
+      dependencies: [],
+      resource: expect.any(Function),
+    });
+  });
+
   test('runs no code before create', async () => {
     const source = `import { writeFileSync } from 'node:fs';
       export default (writeFileSync(new URL('ran', import.meta.url), ''), 7);`;
