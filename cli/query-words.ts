@@ -25,7 +25,10 @@ function decodeWord(word: string): string {
   );
 }
 
-/** What survives a server's escaping for the shell, and Node's decoding of the arguments. */
+/**
+ * Keeps visible ASCII but the backslash, since only that survives both a server's escaping for the
+ * shell and Node's decoding of the arguments.
+ */
 function outlines(words: readonly string[]): string[] {
   return words.map((word) => word.replace(/[^!-[\]-~]/g, '')).filter((word) => word !== '');
 }

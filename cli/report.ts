@@ -5,6 +5,11 @@ import { CommandError, UsageError } from './command.ts';
 const LOADER_FRAME =
   /\n +at .*(?:node:internal|node_modules[\\/]jiti|dist[\\/](?:cli|lib[\\/]chunks))[\\/].*?(?=( \{)?$)/gm;
 
+/** One line of the command's own, on standard error. */
+export function log(text: string): void {
+  process.stderr.write(`callenv: ${text}\n`);
+}
+
 /** What stands below the message of a `CommandError`. One of ours explains itself with no stack. */
 export function describeCause(cause: unknown): string {
   if (!(cause instanceof CommandError)) return inspect(cause).replace(LOADER_FRAME, '');

@@ -37,6 +37,7 @@ export interface Serving {
 /** Serves a loaded config in this process. */
 export async function serveConfig(config: Config, placement: Placement): Promise<Serving> {
   const { flags, inherited, index = 0 } = placement;
+  // `workers` and `workerTimeout` are the supervisor's, and no adapter takes them.
   const { adapter: configured = 'builtin', workers, workerTimeout, ...options } = config.server;
   surviveStrayErrors(options.errors);
   const choice = flags.server ?? configured;
@@ -50,8 +51,10 @@ export async function serveConfig(config: Config, placement: Placement): Promise
   const all = adapter.name === 'cgi' ? [{}] : addressesFor(adapter.name, flags, options, inherited);
   const addresses = flags.count === undefined ? all : [nthAddress(all, index, flags.count)];
   try {
-    const servers = addresses.map((at) => adapter.serve(config.app, { ...options, ...at }));
-    return { adapter: adapter.name, servers: await attend(await Promise.all(servers), options) };
+    const servers = await Promise.all(
+      addresses.map((at) => adapter.serve(config.app, { ...options, ...at })),
+    );
+    return { adapter: adapter.name, servers: await addLifecycles(servers, options) };
   } catch (error) {
     if (error instanceof CommandError) throw error;
     throw new CommandError(error instanceof Error ? error.message : String(error));
@@ -59,7 +62,7 @@ export async function serveConfig(config: Config, placement: Placement): Promise
 }
 
 /** Starts and stops composites for an adapter of the user's, as ours do by themselves. */
-async function attend(servers: Server[], options: ServeOptions): Promise<Server[]> {
+async function addLifecycles(servers: Server[], options: ServeOptions): Promise<Server[]> {
   if (!lifecyclesLackServer()) return servers;
   const settings = {
     errors: options.errors ?? process.stderr,

@@ -1,5 +1,6 @@
 import type { ErrorLog } from '../lib/contract/env.ts';
 import { logError } from '../lib/http/error-log.ts';
+import { log } from './report.ts';
 
 /**
  * Drops what cannot be written, as when the reader of a pipe has gone. Left alone, the failure would
@@ -21,6 +22,6 @@ export function declineRestarts(): void {
     // The app may have its own use for the signal.
     if (process.listenerCount('SIGUSR2') > 1) return;
     const problem = 'Cannot restart without a supervisor, so the running code goes on';
-    process.stderr.write(`callenv: ${problem} (start with -w 1 or --pid FILE)\n`);
+    log(`${problem} (start with -w 1 or --pid FILE)`);
   });
 }

@@ -19,6 +19,7 @@ const KINDS = new Map([
 
 /** What npm takes as a name, and is safe as it stands in a path, a string, JSON and HTML. */
 const NAME = /^(?:@[a-z\d][a-z\d._-]*\/)?([a-z\d](?:[a-z\d._-]*[a-z\d])?)$/;
+/** Ours, those that npm refuses, and the device names of Windows. */
 const RESERVED = /^(?:callenv|node_modules|favicon\.ico|(?:con|prn|aux|nul|com\d|lpt\d)(?:\..*)?)$/;
 
 export const newProject: Command<{ template: string }> = {
@@ -66,8 +67,9 @@ function folderFor(name: string): string {
     const rule = 'use up to 214 lower-case letters and digits, with - . or _ between them';
     throw new UsageError(`${JSON.stringify(name)} is no package name (${rule})`);
   }
-  if (RESERVED.test(folder))
+  if (RESERVED.test(folder)) {
     throw new UsageError(`The name ${folder} is reserved (choose another)`);
+  }
   return folder;
 }
 

@@ -6,9 +6,10 @@ import { loadConfig } from '../config/load.ts';
 import * as curl from '../desk/curl.ts';
 import { startLifecycles } from '../desk/lifecycles.ts';
 import { claimOutput, defaultToDevelopment, finish, type Output, write } from '../desk/one-off.ts';
+import { log } from '../report.ts';
 import { serve } from './serve.ts';
 
-export interface RequestFlags {
+interface RequestFlags {
   request: string;
   header: curl.Header[];
   data: string[];
@@ -110,7 +111,7 @@ async function toOptions({
 async function show(reply: MockStream, flags: Partial<RequestFlags>, output: Output) {
   const refused = flags.fail && reply.status >= 400;
   if (flags.include || flags.head) await write(output, curl.headBytes(reply));
-  else if (reply.status >= 300) process.stderr.write(`callenv: ${curl.statusText(reply.status)}\n`);
+  else if (reply.status >= 300) log(curl.statusText(reply.status));
   if (refused || reply.socket) {
     await reply.disconnect();
     return refused ? REFUSED : 0;

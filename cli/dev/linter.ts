@@ -13,6 +13,7 @@ import { Surveyor } from '../desk/surveyor.ts';
 export class Linter extends Surveyor {
   /** The requests that have passed a logger of the app's own. */
   readonly #logged = new WeakSet<Exchange>();
+  /** The apps below our own logger, which must not count as one of the app's. */
   readonly #ours = new WeakSet<App>();
 
   override layer(name: string, inner: App, wrap: (inner: App) => App): App {
@@ -42,9 +43,8 @@ export class Linter extends Surveyor {
     return {
       call: (env) => {
         reportOneLeak(env);
-        return logger({ format: 'dev', skip: () => this.#logged.has(env.exchange) })(shown).call(
-          env,
-        );
+        const logging = logger({ format: 'dev', skip: () => this.#logged.has(env.exchange) });
+        return logging(shown).call(env);
       },
     };
   }
@@ -59,9 +59,13 @@ function folded(reply: Reply): Reply {
 /** Every lint below a layer that drops a body sees it unreleased. The first to say so is next to it. */
 function reportOneLeak(env: Env): void {
   const { errors } = env;
-  let leaks = 0;
+  let reported = false;
   env.errors = {
-    write: (text) =>
-      /LintError: .* broke body\.released:/.test(text) && leaks++ ? true : errors.write(text),
+    write(text) {
+      const isLeak = /LintError: .* broke body\.released:/.test(text);
+      if (isLeak && reported) return;
+      reported ||= isLeak;
+      errors.write(text);
+    },
   };
 }

@@ -2,7 +2,9 @@ import type { Worker } from 'node:cluster';
 import { EventEmitter, once } from 'node:events';
 import { relative } from 'node:path';
 import { printable } from '../../lib/http/error-log.ts';
-import { log, type Supervisor } from '../workers/supervisor.ts';
+import { CommandError } from '../command.ts';
+import { log } from '../report.ts';
+import type { Supervisor } from '../workers/supervisor.ts';
 import type { Failure, Message, Questions, Verdict } from './messages.ts';
 import type { Watchlist } from './watchlist.ts';
 
@@ -13,6 +15,8 @@ const POLL_TIME = 250;
 interface Edition {
   readonly begun: number;
   outcome?: Verdict;
+  /** The supervisor's restart into it. The first edition has none. */
+  restarted?: Promise<number>;
 }
 
 /** Has the supervisor replace its workers when files change, and tells them who has the newest code. */
@@ -35,6 +39,20 @@ export class Reloader {
     this.#supervisor = supervisor;
     this.#events.emit('news');
     setInterval(() => this.#look(), POLL_TIME).unref();
+  }
+
+  /**
+   * Reloads on the user's order, and gives the number of workers. The supervisor alone cannot tell
+   * whether that worked, since a worker that serves the error page counts as ready.
+   */
+  async restart(): Promise<number> {
+    await this.#driving();
+    // The reload covers them, and the next look would else cut it short with another.
+    this.#watchlist.takeChanges();
+    this.#reload();
+    const { failure } = await this.#outcome();
+    if (failure !== undefined) throw new CommandError(`The app does not load: ${failure.text}`);
+    return this.#edition.restarted as Promise<number>;
   }
 
   /** Answers a worker that has just been started. */
@@ -64,17 +82,23 @@ export class Reloader {
   }
 
   async #verdict(arrived: number, asker: Worker, own: Edition): Promise<Verdict> {
-    while (this.#supervisor === undefined) await once(this.#events, 'news');
+    await this.#driving();
     this.#look();
     const { begun, outcome } = this.#edition;
     // A missing file, package or database may be there by now.
     if (outcome?.failure?.needsEdit === false && begun < arrived) this.#reload();
-    for (;;) {
-      const { outcome } = this.#edition;
-      if (outcome?.door && own === this.#edition && this.#doors.has(asker)) return {};
-      if (outcome !== undefined) return outcome;
-      await once(this.#events, 'news');
-    }
+    const verdict = await this.#outcome();
+    return verdict.door && own === this.#edition && this.#doors.has(asker) ? {} : verdict;
+  }
+
+  async #driving(): Promise<void> {
+    while (this.#supervisor === undefined) await once(this.#events, 'news');
+  }
+
+  /** What comes of the newest edition, which may be a later one than now. */
+  async #outcome(): Promise<Verdict> {
+    while (this.#edition.outcome === undefined) await once(this.#events, 'news');
+    return this.#edition.outcome;
   }
 
   #look(): void {
@@ -92,7 +116,8 @@ export class Reloader {
     this.#edition = edition;
     // Their code is out of date already, and one that hangs would hold up the restart.
     for (const worker of this.#loading) worker.process.kill('SIGKILL');
-    this.#supervisor?.restart().catch(({ message }: Error) => {
+    edition.restarted = this.#supervisor?.restart();
+    edition.restarted?.catch(({ message }: Error) => {
       // The worker did not live to say why, or could not listen.
       if (edition.outcome !== undefined) return;
       const error = { name: 'Error', message, stack: '' };

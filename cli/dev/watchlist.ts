@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { dirname, extname, join, resolve, sep } from 'node:path';
 
-/** Hidden files, packages, and what editors leave beside a file while they save it. */
+/** Hidden files, packages, and what editors leave beside a file while they save it (Vim's is 4913). */
 const IGNORED = /^[.#]|^node_modules$|~$|\.(?:sw.|tmp|bak)$|___jb_\w+___$|^4913$/;
 
 interface Mark {
@@ -10,6 +10,15 @@ interface Mark {
   stamp: string;
   /** Read only when the stamp differs, so that a file written again as it was is no change. */
   digest: string;
+}
+
+/** Some of the files below a folder. */
+interface Listing {
+  list(): string[];
+  /** What `list` gave last. */
+  names: Set<string>;
+  /** Whether the contents of the files count as well as their names. */
+  readonly byContent: boolean;
 }
 
 /**
@@ -20,8 +29,7 @@ interface Mark {
 export class Watchlist {
   readonly #homes: readonly string[];
   readonly #files = new Map<string, Mark>();
-  /** Each lists some files below a folder. `names` is what it gave last. */
-  readonly #listings = new Map<string, { list(): string[]; names: Set<string>; deep: boolean }>();
+  readonly #listings = new Map<string, Listing>();
 
   /** `extra` holds more files and folders. */
   constructor(config: string, extra: readonly string[]) {
@@ -30,10 +38,10 @@ export class Watchlist {
     for (const home of this.#homes) {
       for (const name of ['package.json', '.env']) this.#addFile(join(home, name));
       // Our own templates are read at each request, so an edit of one need not cost the app's state.
-      this.#addListing(join(home, 'views'), 'views', (file) => !file.endsWith('.eta'), true);
+      this.#addListing(join(home, 'views'), 'views', (file) => !file.endsWith('.eta'));
       this.#addLocales(home);
     }
-    for (const path of extra) this.#addListing(resolve(path), 'extra', () => true, true);
+    for (const path of extra) this.#addListing(resolve(path), 'extra', () => true);
   }
 
   /** Adds a module of a worker that was started at `since`. */
@@ -61,7 +69,7 @@ export class Watchlist {
       for (const file of now) {
         if (before.has(file)) continue;
         changed.add(file);
-        if (listing.deep) this.#addFile(file);
+        if (listing.byContent) this.#addFile(file);
       }
     }
     for (const [file, mark] of this.#files) {
@@ -75,7 +83,7 @@ export class Watchlist {
 
   /** A composite reads its texts once, as it starts. */
   #addLocales(folder: string): void {
-    this.#addListing(join(folder, 'locales'), 'locales', (file) => file.endsWith('.json'), true);
+    this.#addListing(join(folder, 'locales'), 'locales', (file) => file.endsWith('.json'));
   }
 
   #addFile(file: string): boolean {
@@ -84,14 +92,19 @@ export class Watchlist {
     return true;
   }
 
-  /** With `deep`, the contents of the files count as well as their names. */
-  #addListing(path: string, kind: string, counts: (file: string) => boolean, deep: boolean): void {
+  /** `kind` tells apart the listings of one folder. */
+  #addListing(
+    path: string,
+    kind: string,
+    counts: (file: string) => boolean,
+    byContent = true,
+  ): void {
     const key = `${kind} ${path}`;
     if (this.#listings.has(key)) return;
     const list = () => filesAt(path).filter(counts);
     const names = new Set(list());
-    this.#listings.set(key, { list, names, deep });
-    if (deep) for (const file of names) this.#addFile(file);
+    this.#listings.set(key, { list, names, byContent });
+    if (byContent) for (const file of names) this.#addFile(file);
   }
 }
 
@@ -99,9 +112,10 @@ function filesAt(path: string): string[] {
   try {
     return readdirSync(path, { withFileTypes: true })
       .filter(({ name }) => !IGNORED.test(name))
-      .flatMap((entry) =>
-        (entry.isDirectory() ? filesAt : Array.of<string>)(join(path, entry.name)),
-      );
+      .flatMap((entry) => {
+        const below = join(path, entry.name);
+        return entry.isDirectory() ? filesAt(below) : [below];
+      });
   } catch {
     return stat(path)?.isFile() ? [path] : [];
   }

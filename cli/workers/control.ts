@@ -42,14 +42,20 @@ function answer(socket: Socket, orders: Orders): void {
   socket.once('data', async (line) => {
     const [version, order = ''] = String(line).trim().split(' ');
     const known = Number(version) === VERSION && Object.hasOwn(orders, order);
-    const outcome = await (known ? orders[order as keyof Orders]() : Promise.reject()).then(
-      (value) => ({ value }),
-      (error) => ({ error: error?.message ?? 'The server is of another callenv version' }),
-    );
+    const outcome = known
+      ? await outcomeOf(orders[order as keyof Orders]())
+      : { error: 'The server is of another callenv version (signal it, or use its own command)' };
     socket.write(`${JSON.stringify(outcome)}\n`);
     // After a stop the connection closes with the process, so the client can wait for that.
     if (order !== 'stop' || !known) socket.end();
   });
+}
+
+function outcomeOf(work: Promise<unknown>): Promise<{ value: unknown } | { error: string }> {
+  return work.then(
+    (value) => ({ value }),
+    (error: Error) => ({ error: error.message }),
+  );
 }
 
 /** Gives an order to the supervisor of a pid file, and waits until it has been carried out. */

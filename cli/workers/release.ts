@@ -30,6 +30,7 @@ export function followRelease(entry: URL, config = '.'): () => Release {
   );
   const routes = [
     ...installed.map((path) => () => path && real(path)),
+    // Up from dist/cli/bin.js.
     () => join(real(bin), '../../..'),
   ];
   // Only a path that leads to this copy today stands for it tomorrow.

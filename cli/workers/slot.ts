@@ -1,28 +1,26 @@
 import type { StopOptions } from '../../lib/contract/adapter.ts';
+import { log } from '../report.ts';
 import type { Readiness } from './messages.ts';
 import type { Release } from './release.ts';
 import { backOff, SETTLED_AGE, SIGNAL_LAG } from './times.ts';
 import type { WorkerProcess } from './worker-process.ts';
 
-export interface SlotOwner {
-  /** Without a release, it starts the one that is being served. */
-  launch(release?: Release): WorkerProcess;
-  log(text: string): void;
-}
+/** Starts a worker. Without a release, it is of the one that is being served. */
+type Launch = (release?: Release) => WorkerProcess;
 
 /** A place for one worker, which is kept filled once it has been. */
 export class Slot {
   /** The last worker that became ready here. It may have ended since. */
   worker: WorkerProcess | undefined;
-  readonly #owner: SlotOwner;
+  readonly #launch: Launch;
   #starting: WorkerProcess | undefined;
   #vacant = false;
   #closed = false;
   #failures = 0;
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(owner: SlotOwner) {
-    this.#owner = owner;
+  constructor(launch: Launch) {
+    this.#launch = launch;
   }
 
   /** Starts a worker, and once that is ready has the old one drain. If it fails, the old one stays. */
@@ -32,7 +30,7 @@ export class Slot {
     this.#starting = undefined;
     let next: WorkerProcess | undefined;
     try {
-      next = this.#owner.launch(release);
+      next = this.#launch(release);
       this.#starting = next;
       const readiness = await next.ready;
       if (this.#starting !== next) return readiness;
@@ -69,9 +67,10 @@ export class Slot {
     const replace = () => {
       if (this.#closed) return;
       const wait = backOff(this.#failures);
-      this.#owner.log(`Worker ${worker.pid} ${how}; replacing it${wait ? ` in ${wait} ms` : ''}`);
+      log(`Worker ${worker.pid} ${how}; replacing it${wait ? ` in ${wait} ms` : ''}`);
       this.#refillLater();
     };
+    // It may have heard a signal to the whole group, which is about to stop the supervisor too.
     if (worker.draining) this.#timer = setTimeout(replace, SIGNAL_LAG);
     else replace();
   }
@@ -83,7 +82,7 @@ export class Slot {
       () => {
         this.fill().catch(({ message }) => {
           if (this.#closed || this.#starting !== undefined || !this.#vacant) return;
-          this.#owner.log(`Cannot replace a worker yet: ${message}`);
+          log(`Cannot replace a worker yet: ${message}`);
         });
       },
       backOff(this.#failures++),

@@ -1,17 +1,22 @@
 import { stopOnSignals } from '../../adapters/shared/signals.ts';
 import { takeInherited } from '../address.ts';
 import { CommandError } from '../command.ts';
+import { log } from '../report.ts';
 import { announce } from '../serving.ts';
 import { type Orders, takeOrders } from './control.ts';
 import { countOfWorkers } from './count.ts';
 import { PidFile } from './pid-file.ts';
-import { log, Supervisor, type SupervisorOptions } from './supervisor.ts';
+import { Supervisor, type SupervisorOptions } from './supervisor.ts';
 
 /**
  * Makes this process a supervisor, with its signals, pid file and control socket. Resolves once
- * every worker listens, and rejects if one fails to load.
+ * every worker listens, and rejects if one fails to load. `restart` carries out SIGUSR2 and
+ * `callenv restart`, and gives the number of workers.
  */
-export async function supervise(options: SupervisorOptions): Promise<Supervisor> {
+export async function supervise(
+  options: SupervisorOptions,
+  restart = (supervisor: Supervisor) => supervisor.restart(),
+): Promise<Supervisor> {
   const supervisor = new Supervisor(options, await takeInherited());
   let begin = () => {};
   // An order may come as soon as the pid file is there, which is before the first worker is.
@@ -19,7 +24,7 @@ export async function supervise(options: SupervisorOptions): Promise<Supervisor>
     begin = resolve;
   });
   const orders: Orders = {
-    restart: () => begun.then(() => restartAndLog(supervisor)),
+    restart: () => begun.then(() => logRestart(restart(supervisor))),
     stop: () => supervisor.stop(),
     status: () => supervisor.status(),
   };
@@ -41,9 +46,9 @@ export async function supervise(options: SupervisorOptions): Promise<Supervisor>
   return supervisor;
 }
 
-async function restartAndLog(supervisor: Supervisor): Promise<number> {
+async function logRestart(restarted: Promise<number>): Promise<number> {
   try {
-    const count = await supervisor.restart();
+    const count = await restarted;
     process.stdout.write(`callenv has restarted ${countOfWorkers(count)}\n`);
     return count;
   } catch (error) {

@@ -3,6 +3,7 @@ import type { StopOptions } from '../../lib/contract/adapter.ts';
 import { StoreHost } from '../../lib/stores/cluster-store.ts';
 import type { Inherited } from '../address.ts';
 import { CommandError } from '../command.ts';
+import { log } from '../report.ts';
 import type { ServeFlags } from '../serving.ts';
 import { countOfWorkers } from './count.ts';
 import { PROTOCOL, type Readiness } from './messages.ts';
@@ -19,8 +20,6 @@ export interface SupervisorOptions {
   readonly config?: string | undefined;
   /** A module of this package that calls `runWorker`. Default: that of `callenv serve`. */
   readonly entry?: URL;
-  /** Milliseconds that a replaced worker keeps idle connections. Default: 1,000. */
-  readonly idleGrace?: number;
 }
 
 export interface Status {
@@ -45,15 +44,17 @@ export class Supervisor {
   readonly #services: Services = {
     sockets: new Sockets(),
     stores: new StoreHost(),
-    warnIfSeveral: (text) => this.#warnings.set(text, this.#warnings.get(text) ?? false),
+    warnIfSeveral: (text) => this.#warnings.add(text),
   };
-  /** Each with whether it has been logged. */
-  readonly #warnings = new Map<string, boolean>();
+  readonly #warnings = new Set<string>();
+  readonly #warned = new Set<string>();
   /** With `-c`, the slots take the servers by turns. */
   readonly #slots: Slot[] = [];
   readonly #workers = new Set<WorkerProcess>();
   #serving: { release: Release; readiness: Readiness } | undefined;
+  /** Settles when the last start or restart that was asked for has. */
   #rolling: Promise<unknown> = Promise.resolve();
+  /** A restart that waits for the one before it. */
   #queued: Promise<number> | undefined;
   #restarts = 0;
   #stopping = false;
@@ -64,7 +65,7 @@ export class Supervisor {
     this.#inherited = inherited;
     const { entry = new URL('./entry.js', import.meta.url), config } = options;
     this.#locate = followRelease(entry, config);
-    // For servers that an app or its own adapter opens with `listen`. Ours share in the same way.
+    // So that a server which the app opens by itself shares its socket in the way that ours do.
     cluster.schedulingPolicy = cluster.SCHED_NONE;
     this.stopped = new Promise((resolve) => {
       this.#resolveStopped = resolve;
@@ -128,7 +129,7 @@ export class Supervisor {
   }
 
   async #roll(): Promise<number> {
-    const draining = { idleGrace: this.#options.idleGrace ?? IDLE_GRACE };
+    const draining = { idleGrace: IDLE_GRACE };
     let replaced = 0;
     try {
       const { release } = await this.#lead(draining);
@@ -164,7 +165,7 @@ export class Supervisor {
   }
 
   #newSlot(index: number): Slot {
-    return new Slot({ launch: (release) => this.#launch(index, release), log });
+    return new Slot((release) => this.#launch(index, release));
   }
 
   #launch(index: number, release = this.#servedRelease()): WorkerProcess {
@@ -207,13 +208,9 @@ export class Supervisor {
 
   #warn(): void {
     if (this.#slots.length < 2) return;
-    for (const [text, logged] of this.#warnings) {
-      if (!logged) log(`Warning: ${text}`);
-      this.#warnings.set(text, true);
+    for (const text of this.#warnings) {
+      if (!this.#warned.has(text)) log(`Warning: ${text}`);
+      this.#warned.add(text);
     }
   }
-}
-
-export function log(text: string): void {
-  process.stderr.write(`callenv: ${text}\n`);
 }

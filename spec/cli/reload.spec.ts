@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { WebSocket } from 'ws';
 import { dev } from './dev-server.ts';
-import { checkout } from './project.ts';
+import { checkout, start } from './project.ts';
 
 vi.setConfig({ testTimeout: 60_000 });
 
@@ -48,6 +48,19 @@ test.each(['ts', 'mjs'])('shows a syntax error in a .%s file until the next save
     server.save(file, BROKEN);
   }
   expect(server.output.stderr).toContain('Unexpected token');
+});
+
+test('callenv restart fails while the app does not load, whether or not it ever has', async () => {
+  const files = { 'callenv.config.mjs': saying('./word.mjs'), 'word.mjs': BROKEN };
+  const { folder, save, get } = await dev(files, ['-p', '0', '--pid', 'app.pid']);
+  const restart = () => start(folder, ['restart', '--pid', 'app.pid']).ended;
+  const failed = { status: 1, stdout: '', stderr: expect.stringMatching(/word\.mjs:2.*Syntax/s) };
+  expect(await restart()).toEqual(failed);
+  save('word.mjs', word('mended'));
+  expect(await restart()).toEqual({ status: 0, stdout: 'Restarted 1 worker\n', stderr: '' });
+  expect(await get()).toBe('mended');
+  save('word.mjs', BROKEN);
+  expect(await restart()).toEqual(failed);
 });
 
 test("keeps to the config's port while the config is broken", async () => {
