@@ -1,5 +1,5 @@
 import { type MemoryStore, memoryStore } from './memory-store.ts';
-import { checkPositive, type Store } from './store.ts';
+import { checkIncrement, checkWrite, type Store } from './store.ts';
 
 /** These two cross between processes as JSON. */
 export type StoreCall = readonly [store: string, method: keyof Store, ...args: unknown[]];
@@ -41,12 +41,20 @@ export class StoreClient {
     const nth = (this.#opened.get(name) ?? 0) + 1;
     this.#opened.set(name, nth);
     const id = `${name}#${nth}`;
+    // Checked at this end, because JSON would turn `Infinity` into `null`.
+    const write = (method: 'set' | 'replace') => (key: string, value: string, ttl: number) => {
+      checkWrite(key, value, ttl);
+      return this.#call([id, method, key, value, ttl]);
+    };
     return {
       get: (key) => this.#call([id, 'get', key]),
-      set: (key, value, ttl) => this.#call([id, 'set', key, value, checked(ttl)]),
-      replace: (key, value, ttl) => this.#call([id, 'replace', key, value, checked(ttl)]),
+      set: write('set'),
+      replace: write('replace'),
       delete: (key) => this.#call([id, 'delete', key]),
-      increment: (key, ttl) => this.#call([id, 'increment', key, checked(ttl)]),
+      increment: (key, ttl) => {
+        checkIncrement(key, ttl);
+        return this.#call([id, 'increment', key, ttl]);
+      },
     };
   }
 
@@ -71,10 +79,4 @@ export class StoreClient {
       for (const { reject } of batch) reject(error);
     }
   }
-}
-
-/** Checked at this end, because JSON would turn `Infinity` into `null`. */
-function checked(ttl: number): number {
-  checkPositive(ttl, 'ttl');
-  return ttl;
 }

@@ -6,7 +6,7 @@ import { describe } from '../http/describe.ts';
 import { checkOptions } from '../http/options.ts';
 import { digest } from './digest.ts';
 import { breakIfStale, unlessMissing, withLock } from './file-lock.ts';
-import { checkPositive, nextCount } from './store.ts';
+import { checkIncrement, checkWrite, nextCount } from './store.ts';
 import { SWEEP_INTERVAL, type SweepingStore, type SweepOptions, sweepAtTimes } from './sweeping.ts';
 
 export interface FileStoreOptions extends SweepOptions {}
@@ -34,8 +34,7 @@ export function fileStore(directory: string | URL, options: FileStoreOptions = {
   const root = prepare(directory instanceof URL ? fileURLToPath(directory) : directory);
   const pathOf = (key: string) => join(root, `${digest(key)}.record`);
 
-  function writing<T>(key: string, ttl: number, work: (path: string, own: string) => Promise<T>) {
-    checkPositive(ttl, 'ttl');
+  function writing<T>(key: string, work: (path: string, own: string) => Promise<T>) {
     sweepIfDue();
     const path = pathOf(key);
     return withLock(`${path}.lock`, (own) => work(path, own));
@@ -43,24 +42,30 @@ export function fileStore(directory: string | URL, options: FileStoreOptions = {
 
   return {
     get: async (key) => (await read(pathOf(key)))?.value,
-    set: async (key, value, ttl) =>
-      writing(key, ttl, (path, own) => write(path, own, { value, expires: Date.now() + ttl })),
-    replace: async (key, value, ttl) =>
-      writing(key, ttl, async (path, own) => {
+    async set(key, value, ttl) {
+      checkWrite(key, value, ttl);
+      await writing(key, (path, own) => write(path, own, { value, expires: Date.now() + ttl }));
+    },
+    async replace(key, value, ttl) {
+      checkWrite(key, value, ttl);
+      return writing(key, async (path, own) => {
         if ((await read(path)) === undefined) return false;
         await write(path, own, { value, expires: Date.now() + ttl });
         return true;
-      }),
+      });
+    },
     delete: async (key) => remove(pathOf(key), () => true),
-    increment: async (key, ttl) =>
-      writing(key, ttl, async (path, own) => {
+    async increment(key, ttl) {
+      checkIncrement(key, ttl);
+      return writing(key, async (path, own) => {
         const now = Date.now();
         const record = await read(path);
         const count = nextCount(record?.value);
         const expires = record?.expires ?? now + ttl;
         await write(path, own, { value: String(count), expires });
         return { count, ttl: expires - now };
-      }),
+      });
+    },
     sweep: () => sweep(root),
   };
 }
@@ -86,8 +91,9 @@ function prepare(directory: string): string {
 async function read(path: string): Promise<FileRecord | undefined> {
   const text = (await readFile(path, 'utf8').catch(unlessMissing)) ?? '';
   const [head = '', version = '1', expires = '0'] = HEAD.exec(text) ?? [];
-  if (version !== '1')
+  if (version !== '1') {
     throw new Error(`${path} has format ${version} (upgrade callenv to read it)`);
+  }
   if (Number(expires) <= Date.now()) return undefined;
   return { value: text.slice(head.length), expires: Number(expires) };
 }

@@ -1,5 +1,12 @@
 import { checkOptions } from '../http/options.ts';
-import { checkPositive, nextCount, type Store, type StoreCounter } from './store.ts';
+import {
+  checkIncrement,
+  checkPositive,
+  checkWrite,
+  nextCount,
+  type Store,
+  type StoreCounter,
+} from './store.ts';
 
 export interface MemoryStoreOptions {
   /** How many records it holds. Default: 100,000. */
@@ -90,13 +97,13 @@ class Memory implements MemoryStore {
   }
 
   set(key: string, value: string, ttl: number): void {
-    checkPositive(ttl, 'ttl');
+    checkWrite(key, value, ttl);
     const now = Date.now();
     this.#put(new Entry(key, value, now + ttl), now);
   }
 
   replace(key: string, value: string, ttl: number): boolean {
-    checkPositive(ttl, 'ttl');
+    checkWrite(key, value, ttl);
     if (this.#live(key, Date.now()) === undefined) return false;
     this.set(key, value, ttl);
     return true;
@@ -109,7 +116,7 @@ class Memory implements MemoryStore {
   }
 
   increment(key: string, ttl: number): StoreCounter {
-    checkPositive(ttl, 'ttl');
+    checkIncrement(key, ttl);
     const now = Date.now();
     const entry = this.#live(key, now);
     const count = nextCount(entry?.value);

@@ -1,6 +1,6 @@
 import { describe } from '../http/describe.ts';
 import { checkOptions } from '../http/options.ts';
-import { checkPositive, type Store } from './store.ts';
+import { checkIncrement, checkWrite, type Store } from './store.ts';
 
 export interface RedisStoreOptions {
   /** Goes before every key. Default: `callenv:`. */
@@ -44,7 +44,7 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
   const keyOf = (key: string) => `${prefix}v1:${key}`;
 
   async function write(key: string, value: string, ttl: number, existing: boolean) {
-    checkPositive(ttl, 'ttl');
+    checkWrite(key, value, ttl);
     // Version 4 of `redis` reads the upper-case options, and later ones the others.
     const flags = ioredis
       ? ['PX', ttl, ...(existing ? ['XX'] : [])]
@@ -64,7 +64,7 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
     replace: (key, value, ttl) => write(key, value, ttl, true),
     delete: async (key) => Number(await redis.del(keyOf(key))) > 0,
     async increment(key, ttl) {
-      checkPositive(ttl, 'ttl');
+      checkIncrement(key, ttl);
       const given = ioredis
         ? [1, keyOf(key), ttl]
         : [{ keys: [keyOf(key)], arguments: [String(ttl)] }];

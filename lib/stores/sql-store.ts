@@ -3,7 +3,7 @@ import { checkOptions } from '../http/options.ts';
 import { mapAnswer } from './ask-store.ts';
 import { digest } from './digest.ts';
 import { type SqlClient, type SqlDriver, toDriver } from './sql-driver.ts';
-import { checkPositive, type StoreAnswer } from './store.ts';
+import { checkIncrement, checkWrite, type StoreAnswer } from './store.ts';
 import { SWEEP_INTERVAL, type SweepingStore, type SweepOptions, sweepAtTimes } from './sweeping.ts';
 
 export interface SqlStoreOptions extends SweepOptions {
@@ -55,14 +55,21 @@ export function sqlStore(client: SqlClient, options: SqlStoreOptions = {}): Swee
   return {
     get: (key) =>
       mapAnswer(query(sql.get, key, Date.now()), ([row]) => row && decode(String(row.value))),
-    set: (key, value, ttl) => write(sql.set, key, encode(value), expiry(ttl)),
-    replace: (key, value, ttl) =>
-      mapAnswer(write(sql.replace, key, encode(value), expiry(ttl), Date.now()), Boolean),
+    set(key, value, ttl) {
+      checkWrite(key, value, ttl);
+      return write(sql.set, key, encode(value), Date.now() + ttl);
+    },
+    replace(key, value, ttl) {
+      checkWrite(key, value, ttl);
+      const now = Date.now();
+      return mapAnswer(write(sql.replace, key, encode(value), now + ttl, now), Boolean);
+    },
     delete: (key) =>
       mapAnswer(query(sql.delete, key), ([row]) => Number(row?.expires) > Date.now()),
     increment(key, ttl) {
+      checkIncrement(key, ttl);
       const now = Date.now();
-      return mapAnswer(write(sql.increment, key, expiry(ttl, now), now), (row) => ({
+      return mapAnswer(write(sql.increment, key, now + ttl, now), (row) => ({
         count: Number(row?.value),
         ttl: Math.max(Number(row?.expires) - Date.now(), 1),
       }));
@@ -113,11 +120,6 @@ function orElse(work: () => unknown, recover: (error: unknown) => unknown): unkn
   } catch (error) {
     return recover(error);
   }
-}
-
-function expiry(ttl: number, now = Date.now()): number {
-  checkPositive(ttl, 'ttl');
-  return now + ttl;
 }
 
 /** PostgreSQL cannot index a long key. */

@@ -45,6 +45,23 @@ export function checkPositive(value: unknown, name: string): void {
   throw new RangeError(`${name} must be a whole number above zero, but is ${got}`);
 }
 
+/** Refuses a write that stores would each take in their own way, such as that of an object. */
+export function checkWrite(key: unknown, value: unknown, ttl: unknown): void {
+  if (typeof key !== 'string' || typeof value !== 'string') {
+    const got = `${describe(key)} and ${describe(value)}`;
+    throw new TypeError(`A store's key and value must be strings, but are ${got}`);
+  }
+  checkPositive(ttl, 'ttl');
+}
+
+/** The same for `increment`. */
+export function checkIncrement(key: unknown, ttl: unknown): void {
+  if (typeof key !== 'string') {
+    throw new TypeError(`A store's key must be a string, but is ${describe(key)}`);
+  }
+  checkPositive(ttl, 'ttl');
+}
+
 /** The counter that follows `value`, for stores that keep counters as text. */
 export function nextCount(value: string | undefined): number {
   if (value === undefined) return 1;

@@ -86,6 +86,18 @@ export function testStore(open: () => Store): void {
     await expect(async () => store.increment(key, ttl)).rejects.toThrow('ttl must be');
   });
 
+  test.each([7, {}, undefined])(
+    'refuses %o, which is no text, and keeps what it has',
+    async (bad) => {
+      const given = bad as string;
+      await store.set(key, 'kept', HOUR);
+      await expect(async () => store.set(key, given, HOUR)).rejects.toThrow('must be strings');
+      await expect(async () => store.replace(key, given, HOUR)).rejects.toThrow('must be strings');
+      await expect(async () => store.increment(given, HOUR)).rejects.toThrow('must be a string');
+      expect(await store.get(key)).toBe('kept');
+    },
+  );
+
   test('carries a session', async () => {
     const counter = session<{ visits: number }>({ secret: 's'.repeat(32), store })({
       call({ session }) {
