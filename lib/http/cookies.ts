@@ -2,7 +2,7 @@ import type { Reply } from '../contract/reply.ts';
 import { tryDecode } from './charset.ts';
 import { describe } from './describe.ts';
 import { lazyPackage } from './lazy-package.ts';
-import { checkOptions } from './options.ts';
+import { checkFlag, checkOptions } from './options.ts';
 import { percentDecode } from './percent.ts';
 import { appendHeader } from './reply-headers.ts';
 
@@ -30,9 +30,16 @@ export interface CookieOptions {
 /** Browsers drop a cookie whose name and value are longer than this together. */
 export const COOKIE_BYTES = 4096;
 
-const OPTIONS = 'path domain maxAge expires httpOnly secure sameSite partitioned priority'.split(
-  ' ',
-);
+const FLAGS = ['httpOnly', 'secure', 'partitioned'] as const;
+export const COOKIE_OPTIONS = [
+  'path',
+  'domain',
+  'maxAge',
+  'expires',
+  'sameSite',
+  'priority',
+  ...FLAGS,
+];
 
 const library = lazyPackage<typeof import('cookie')>('cookie');
 const READING = { decode };
@@ -57,7 +64,8 @@ export function serializeCookie(name: string, value: string, options: CookieOpti
     const got = `${describe(name)} and ${describe(value)}`;
     throw new TypeError(`A cookie's name and value must be strings, but are ${got}`);
   }
-  checkOptions(options, OPTIONS, 'A cookie');
+  checkOptions(options, COOKIE_OPTIONS, 'A cookie');
+  for (const flag of FLAGS) checkFlag(options[flag], `${flag} of a cookie`);
   const path = options.path ?? '/';
   const need = unmetNeed(name, path, options);
   if (need) throw new TypeError(`Browsers would drop the cookie "${name}": ${need}`);

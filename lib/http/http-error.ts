@@ -1,5 +1,7 @@
 import type { Limits } from '../contract/limits.ts';
 import type { Reply, ReplyHeaders } from '../contract/reply.ts';
+import { describe } from './describe.ts';
+import { checkFlag, checkOptions } from './options.ts';
 import { text } from './replies.ts';
 import { reasonPhrase } from './status.ts';
 
@@ -27,6 +29,11 @@ export class HttpError extends Error {
     if (!Number.isInteger(status) || status < 400 || status > 599) {
       throw new RangeError(`HttpError takes a status from 400 to 599, but got ${String(status)}`);
     }
+    if (typeof message !== 'string') {
+      throw new TypeError(`HttpError takes a message as text, but got ${describe(message)}`);
+    }
+    checkOptions(options, ['headers', 'expose', 'cause'], 'HttpError');
+    checkFlag(options.expose, 'expose of HttpError');
     super(message, options);
     this.status = status;
     this.headers = options.headers ?? {};

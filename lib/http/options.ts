@@ -20,3 +20,9 @@ export function checkFactory(options: unknown, names: readonly string[], taker: 
   }
   checkOptions(options, names, taker);
 }
+
+/** Refuses an option that is given and is no boolean. The text `'false'` would count as true. */
+export function checkFlag(value: unknown, name: string): void {
+  if (value === undefined || typeof value === 'boolean') return;
+  throw new TypeError(`${name} must be true or false, but is ${describe(value)}`);
+}

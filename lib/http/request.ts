@@ -94,7 +94,8 @@ export class HttpRequest<Context extends Env = Env> extends RequestHead<Context>
   form(): Promise<Form>;
   form<Output>(schema: Schema<Output>): Promise<Output>;
   async form(schema?: Schema): Promise<unknown> {
-    const form = await this.#form();
+    const read = this.#form();
+    const form = read instanceof Promise ? await read : read;
     checkWatchedFields(this.env, form);
     return schema === undefined ? form : validate(schema, form);
   }

@@ -43,8 +43,9 @@ export class HttpResponse {
   constructor(body: Body = [], status = 200, headers: ReplyHeaders = {}) {
     this.body = body;
     this.status = status;
-    for (const [name, value] of Object.entries(lowerCaseNames(headers)))
+    for (const [name, value] of Object.entries(lowerCaseNames(headers))) {
       this.setHeader(name, value);
+    }
   }
 
   /** Default: 200. */

@@ -1,4 +1,3 @@
-import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { Env } from '../contract/env.ts';
 import type { Reply } from '../contract/reply.ts';
@@ -7,19 +6,9 @@ import { upgradeBody } from './body.ts';
 import { describe } from './describe.ts';
 import { checkOptions } from './options.ts';
 import { text } from './replies.ts';
+import type { WebSocketServerLike } from './websocket/handshake.ts';
 import { guardListeners, type WebSocketLike } from './websocket/listeners.ts';
 import { checkOrigins, originRefusal } from './websocket/origin.ts';
-
-/** The part of ws's `WebSocketServer` that is used. */
-interface WebSocketServerLike<Socket> {
-  handleUpgrade(
-    request: IncomingMessage,
-    socket: Duplex,
-    head: Buffer,
-    callback: (socket: Socket, request: IncomingMessage) => void,
-  ): void;
-  emit(event: 'connection', socket: NoInfer<Socket>, request: IncomingMessage): unknown;
-}
 
 export interface WebSocketOptions {
   /** Other sites whose pages may connect, such as `https://example.test`, or `'*'`. Default: none. */

@@ -31,16 +31,19 @@ export function uploadProgress(options: UploadProgressOptions = {}): Middleware 
       if (id === undefined || env.REQUEST_METHOD === 'OPTIONS') return app.call(env);
       const tracker = new Tracker(id, env, settings, running);
       const answer = attempt(app, env, (error) =>
-        after(tracker.replied(isHttpError(error) ? error.status : 500), () => {
+        onceWritten(tracker.replied(isHttpError(error) ? error.status : 500), () => {
           throw error;
         }),
       );
-      return mapReply(answer, (reply) => after(tracker.replied(reply[0]), () => reply));
+      return mapReply(answer, (reply) => onceWritten(tracker.replied(reply[0]), () => reply));
     },
   }));
 }
 
-function after(written: Promise<void> | undefined, answer: () => Reply): Reply | Promise<Reply> {
+function onceWritten(
+  written: Promise<void> | undefined,
+  answer: () => Reply,
+): Reply | Promise<Reply> {
   if (written === undefined) return answer();
   return new Promise((resolve) => {
     const timer = setTimeout(resolve, LAST_WRITE_WAIT);

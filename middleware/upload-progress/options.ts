@@ -13,7 +13,7 @@ type Hook = (upload: UploadProgress & { readonly id: string }, env: Env) => unkn
 export interface UploadProgressOptions {
   /** Where polls are answered, below the mount point. Default: `/progress`. */
   path?: string;
-  /** Share one to follow an upload from another process. Default: a bounded one in memory. */
+  /** Share one to follow an upload from another server. Default: one in memory, for all workers. */
   store?: Store;
   /** Milliseconds that a poll waits for the store before it is a 503. Default: 5,000. */
   storeTimeout?: number;

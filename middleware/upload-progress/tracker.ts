@@ -92,9 +92,8 @@ export class Tracker {
   }
 
   #counted(input: Env['input']): Env['input'] {
-    const open = () => this.#count(input);
-    const counted = { [repeatable]: true, [Symbol.asyncIterator]: open };
-    return repeatable in input ? counted : { [Symbol.asyncIterator]: open };
+    const counted = { [Symbol.asyncIterator]: () => this.#count(input) };
+    return repeatable in input ? Object.assign(counted, { [repeatable]: true }) : counted;
   }
 
   async *#count(input: Env['input']): AsyncGenerator<Uint8Array> {

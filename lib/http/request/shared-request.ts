@@ -40,8 +40,8 @@ export class SharedRequest {
 
   /** The body of `env`. It leaves an `env.input` that can be read again. */
   body(env: Env, limits: Limits): SharedBody {
-    this.#bodies ??= [new SharedBody(env)];
-    const body = findOrAdd(this.#bodies, env);
+    const body = this.#bodies === undefined ? new SharedBody(env) : findOrAdd(this.#bodies, env);
+    this.#bodies ??= [body];
     body.keepUpTo(limits.bufferedBytes);
     env.input = body.input;
     return body;

@@ -1,6 +1,6 @@
 import type { Exchange } from '../../contract/env.ts';
 import { describe } from '../describe.ts';
-import { checkOptions } from '../options.ts';
+import { checkFlag, checkOptions } from '../options.ts';
 import { moveFile } from './move-file.ts';
 import { errorCode, fs, storageError, type TempFile } from './temp-file.ts';
 
@@ -36,7 +36,7 @@ export class UploadedFile {
 
   async moveTo(destination: string | URL, options: MoveOptions = {}): Promise<void> {
     const to = toPath(destination);
-    checkOptions(options, ['overwrite', 'mode'], 'moveTo()');
+    checkMoveOptions(options);
     if (this.#ended && this.path === this.#temp.path) {
       throw new Error('The upload is gone with its request (call moveTo() before the reply ends)');
     }
@@ -63,6 +63,16 @@ const ADVICE: Readonly<Record<string, string>> = {
   EISDIR: 'that is a folder (join a file name to it)',
   EEXIST: 'a file is there already (choose another name, or allow overwrite)',
 };
+
+function checkMoveOptions(options: MoveOptions): void {
+  checkOptions(options, ['overwrite', 'mode'], 'moveTo()');
+  checkFlag(options.overwrite, 'overwrite of moveTo()');
+  const { mode = 0 } = options;
+  if (Number.isInteger(mode) && mode >= 0 && mode <= 0o777) return;
+  throw new RangeError(
+    `mode of moveTo() must be permissions in octal, such as 0o644, but is ${String(mode)}`,
+  );
+}
 
 function toPath(destination: unknown): string {
   if (destination instanceof URL) {

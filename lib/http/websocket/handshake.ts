@@ -1,5 +1,6 @@
 import { IncomingMessage } from 'node:http';
 import type { Socket as NetSocket } from 'node:net';
+import type { Duplex } from 'node:stream';
 import type { Env } from '../../contract/env.ts';
 import type { Reply } from '../../contract/reply.ts';
 import { text } from '../replies.ts';
@@ -7,13 +8,15 @@ import { appendHeader } from '../reply-headers.ts';
 import { RequestHead } from '../request-head.ts';
 import { Relay } from './relay.ts';
 
-interface Server<Socket> {
+/** The part of ws's `WebSocketServer` that is used. */
+export interface WebSocketServerLike<Socket> {
   handleUpgrade(
     request: IncomingMessage,
-    socket: Relay,
+    socket: Duplex,
     head: Buffer,
-    callback: (socket: Socket) => void,
+    callback: (socket: Socket, request: IncomingMessage) => void,
   ): void;
+  emit(event: 'connection', socket: NoInfer<Socket>, request: IncomingMessage): unknown;
 }
 
 interface Handshake<Socket> {
@@ -26,7 +29,10 @@ interface Handshake<Socket> {
 }
 
 /** Lets ws shake hands with a relay. Nothing reaches the client yet. */
-export function shakeHands<Socket>(env: Env, server: Server<Socket>): Promise<Handshake<Socket>> {
+export function shakeHands<Socket>(
+  env: Env,
+  server: WebSocketServerLike<Socket>,
+): Promise<Handshake<Socket>> {
   const relay = new Relay().on('error', () => {});
   const request = toRequest(env, relay);
   // An upgrade body has no release, so this is what frees a socket whose reply was never sent.

@@ -1,5 +1,5 @@
 import { pathToFileURL } from 'node:url';
-import { fileBody, HttpRequest, text } from 'callenv';
+import { fileBody, HttpError, HttpRequest, text, withCookie } from 'callenv';
 import { spool } from 'callenv/middleware';
 import { fileStore, memoryStore, redisStore, sqlStore } from 'callenv/stores';
 import { mockClient } from 'callenv/testing';
@@ -18,13 +18,26 @@ test.each([
   expect(() => make('a')).toThrow(`${name} takes`);
 });
 
-test('moveTo() refuses a misspelt option, which would let it overwrite a file', async () => {
+test.each([
+  [() => new HttpError(429, 'Slow', { 'retry-after': '1' }), 'the key retry-after'],
+  [() => new HttpError(500, 'Secret', { expose: 'false' }), 'true or false'],
+  [() => new HttpError(400, { error: 'No' }), 'as text, but got an object'],
+  [() => withCookie(text(''), 'a', '1', { httpOnly: 'no' }), 'true or false'],
+])('refuses an argument that would be misread (%#)', (make, message) => {
+  expect(make).toThrow(message);
+});
+
+test.each([
+  [{ overWrite: false }, 'the key overWrite'],
+  [{ overwrite: 'false' }, 'true or false'],
+  [{ mode: 644 }, 'in octal'],
+])('moveTo() refuses %o, which would do harm', async (options, message) => {
   const app = async (env) => {
     const { f } = await new HttpRequest(env).form();
-    return text(await f.moveTo(`${scratchFolder()}/a`, { overWrite: false }).catch(String));
+    return text(await f.moveTo(`${scratchFolder()}/a`, options).catch(String));
   };
   const form = multipart(part('name="f"; filename="a"', '1') + CLOSING);
-  expect((await mockClient(app).post('/', form)).text()).toContain('the key overWrite');
+  expect((await mockClient(app).post('/', form)).text()).toContain(message);
 });
 
 test('fileStore() and fileBody() take a file URL, as files() does', async () => {
