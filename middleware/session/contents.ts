@@ -10,7 +10,12 @@ export interface Contents {
 /** An empty session, as text. */
 export const EMPTY = '{"v":1,"data":{}}';
 
-/** Text in a format that we do not know gives an empty session. */
+/** Whether a later release wrote it. Every format is to begin with its version, as this one does. */
+export function isLaterFormat(text: string): boolean {
+  return /^\{"v":(?!1,)\d+,/.test(text);
+}
+
+/** Text that cannot be read gives an empty session. */
 export function parseContents(text: string | undefined): Contents {
   try {
     const parsed = text === undefined ? undefined : JSON.parse(text);
@@ -38,11 +43,9 @@ export function writeValue(values: Values, key: string, value: unknown): void {
 /** Applies to `current` the keys in which `changed` differs from `original`. */
 export function mergeContents(original: string, changed: string, current = EMPTY): string {
   if (current === original) return changed;
-  const [from, to, merged] = [
-    parseContents(original),
-    parseContents(changed),
-    parseContents(current),
-  ];
+  const from = parseContents(original);
+  const to = parseContents(changed);
+  const merged = parseContents(current);
   merged.flash ??= {};
   mergeValues(from.data, to.data, merged.data);
   mergeValues(from.flash, to.flash, merged.flash);
@@ -52,7 +55,7 @@ export function mergeContents(original: string, changed: string, current = EMPTY
 function mergeValues(from: Values | undefined, to: Values | undefined, into: Values): void {
   for (const key of Object.keys({ ...from, ...to })) {
     const value = readValue(to, key);
-    if (JSON.stringify(value) !== JSON.stringify(readValue(from, key)))
-      writeValue(into, key, value);
+    const isChanged = JSON.stringify(value) !== JSON.stringify(readValue(from, key));
+    if (isChanged) writeValue(into, key, value);
   }
 }

@@ -1,10 +1,12 @@
-import type { CookieOptions } from '../../lib/http/cookies.ts';
+import { COOKIE_OPTIONS, type CookieOptions } from '../../lib/http/cookies.ts';
 import { describe } from '../../lib/http/describe.ts';
-import { checkFactory } from '../../lib/http/options.ts';
+import { checkFactory, checkFlag, checkOptions } from '../../lib/http/options.ts';
 import { STORE_TIMEOUT } from '../../lib/stores/ask-store.ts';
 import { checkPositive, checkStore, type Store } from '../../lib/stores/store.ts';
 
 const NAMES = ['secret', 'store', 'name', 'maxAge', 'rolling', 'cookie', 'storeTimeout'];
+const LIFETIMES = ['maxAge', 'expires'];
+const COOKIE_NAMES = [...COOKIE_OPTIONS.filter((name) => !LIFETIMES.includes(name)), 'persistent'];
 
 type Secret = string | Uint8Array;
 
@@ -50,29 +52,38 @@ export function readOptions(options: SessionOptions | undefined) {
   if (store !== undefined) checkStore(store, 'session()');
   checkPositive(maxAge, 'maxAge of session(), in seconds,');
   checkPositive(storeTimeout, 'storeTimeout of session()');
-  if ('maxAge' in cookie || 'expires' in cookie) {
+  checkFlag(rolling, 'rolling of session()');
+  checkCookie(cookie);
+  return { secrets, store, name, maxAge, rolling, cookie, storeTimeout };
+}
+
+function checkCookie(cookie: SessionCookieOptions): void {
+  if (LIFETIMES.some((name) => name in Object(cookie))) {
     throw new TypeError(
       'cookie of session() takes no lifetime (use session({ maxAge }), in seconds)',
     );
   }
-  return { secrets, store, name, maxAge, rolling, cookie, storeTimeout };
+  checkOptions(cookie, COOKIE_NAMES, 'cookie of session()');
+  checkFlag(cookie.persistent, 'cookie.persistent of session()');
 }
 
 const SHORTEST = 32;
 const MAKE_ONE = `make one with: node -p "crypto.randomBytes(32).toString('hex')"`;
 
-/** The message never shows the secret. */
 function readSecrets(given: unknown): Secret[] {
   const [first, ...older] = Array.isArray(given) ? given : [given];
   // `[env.SECRET, env.OLD_SECRET]` must work between rotations too.
   return [first, ...older.filter((secret) => secret !== undefined && secret !== '')].map(
-    (secret: unknown) => {
-      const isSecret = typeof secret === 'string' || secret instanceof Uint8Array;
-      if (isSecret && secret.length >= SHORTEST) return Buffer.from(secret);
-      const got = isSecret ? `one of ${secret.length}` : describe(secret);
-      throw new TypeError(
-        `session() needs a secret of at least ${SHORTEST} characters, but got ${got} (${MAKE_ONE})`,
-      );
-    },
+    readSecret,
+  );
+}
+
+/** The message never shows the secret. */
+function readSecret(secret: unknown): Secret {
+  const isSecret = typeof secret === 'string' || secret instanceof Uint8Array;
+  if (isSecret && secret.length >= SHORTEST) return Buffer.from(secret);
+  const got = isSecret ? `one of ${secret.length}` : describe(secret);
+  throw new TypeError(
+    `session() needs a secret of at least ${SHORTEST} characters, but got ${got} (${MAKE_ONE})`,
   );
 }

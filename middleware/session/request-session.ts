@@ -1,64 +1,37 @@
 import { describe } from '../../lib/http/describe.ts';
 import { CSRF_KEY, type Session } from '../../lib/http/session.ts';
-import {
-  type Contents,
-  EMPTY,
-  formatContents,
-  parseContents,
-  readValue,
-  writeValue,
-} from './contents.ts';
+import { readValue, writeValue } from './contents.ts';
 import { checkJsonValue } from './json-value.ts';
+import type { SessionState } from './session-state.ts';
 
-/** A session as it came with the request. */
-export interface Loaded {
-  readonly text: string;
-  /** Whether it should be written even if unchanged, to put off its expiry. */
-  readonly due: boolean;
-}
-
-/** What a request has made of its session. */
-export interface Change {
-  /** What it began with, or `undefined` if there was nothing. */
-  readonly original: string | undefined;
-  readonly text: string;
-  /** What must become of the old id. */
-  readonly id: 'keep' | 'regenerate' | 'destroy';
-}
-
-/** The session of one request. It calls `load` when it is first touched. */
+/** `env.session`: what the app may do with a session, and no more. */
 export class RequestSession implements Session {
-  readonly #load: () => Loaded | undefined;
-  #loaded: Loaded | undefined;
-  #contents: Contents | undefined;
-  #id: Change['id'] = 'keep';
-  #written = false;
-  /** Whether the app holds an object of ours, which it may have changed in place. */
-  #lent = false;
-  #closed = false;
+  readonly #state: SessionState;
 
-  constructor(load: () => Loaded | undefined) {
-    this.#load = load;
+  constructor(state: SessionState) {
+    this.#state = state;
   }
 
   get(key: string): unknown {
-    const value = readValue(this.#open().data, key);
-    if (typeof value === 'object') this.#lent = true;
+    checkKey(key);
+    const value = readValue(this.#state.read().data, key);
+    this.#state.lend(value);
     return value;
   }
 
   set(key: string, value: unknown): void {
     this.#accept(key, value);
-    writeValue(this.#edit('set').data, key, value);
+    writeValue(this.#state.edit('set').data, key, value);
   }
 
   delete(key: string): void {
-    writeValue(this.#edit('delete').data, key, undefined);
+    checkKey(key);
+    writeValue(this.#state.edit('delete').data, key, undefined);
   }
 
   flash(key: string, ...given: unknown[]): unknown {
     this.#accept(key, given[0]);
-    const contents = this.#edit('flash');
+    const contents = this.#state.edit('flash');
     const waiting = readValue(contents.flash, key);
     contents.flash ??= {};
     writeValue(contents.flash, key, given[0]);
@@ -67,75 +40,31 @@ export class RequestSession implements Session {
 
   regenerate(): void {
     // Whoever planted a session before login knows its CSRF tokens, so they end with its id.
-    writeValue(this.#edit('regenerate').data, CSRF_KEY, undefined);
-    if (this.#id === 'keep') this.#id = 'regenerate';
+    writeValue(this.#state.edit('regenerate').data, CSRF_KEY, undefined);
+    this.#state.regenerate();
   }
 
   destroy(): void {
-    this.#edit('destroy');
-    this.#contents = parseContents(undefined);
-    this.#id = 'destroy';
+    this.#state.destroy();
   }
 
-  /** Whether the reply may depend on the session: not at all, on its absence, or on its data. */
-  get use(): 'none' | 'anonymous' | 'personal' {
-    if (this.#contents === undefined) return 'none';
-    return this.#loaded === undefined ? 'anonymous' : 'personal';
-  }
-
-  /** Refuses any further change. */
-  close(): void {
-    this.#closed = true;
-  }
-
-  /** What there is to save, if anything. */
-  change(): Change | undefined {
-    const contents = this.#contents;
-    const due = this.#loaded?.due;
-    if (contents === undefined || !(this.#written || this.#lent || due)) return undefined;
-    const original = this.#loaded?.text;
-    let text: string;
-    try {
-      text = formatContents(contents);
-    } catch (error) {
-      // Our own refusal names the place, which JSON's does not.
-      checkContents(contents);
-      throw error;
-    }
-    if (text === (original ?? EMPTY) && this.#id === 'keep' && !due) return undefined;
-    if (this.#lent) checkContents(contents);
-    return { original, text, id: this.#id };
-  }
-
-  #open(): Contents {
-    if (this.#contents === undefined) {
-      this.#loaded = this.#load();
-      this.#contents = parseContents(this.#loaded?.text);
-    }
-    return this.#contents;
-  }
-
-  #edit(method: string): Contents {
-    if (this.#closed) {
-      throw new Error(
-        `session.${method}() came after the reply, too late to be saved (call it before returning)`,
-      );
-    }
-    this.#written = true;
-    return this.#open();
-  }
-
-  #accept(key: unknown, value: unknown): void {
-    if (typeof key !== 'string') {
-      throw new TypeError(`A session key must be a string, but is ${describe(key)}`);
-    }
+  #accept(key: string, value: unknown): void {
+    checkKey(key);
     if (value !== undefined) checkJsonValue(value, key);
-    if (typeof value === 'object') this.#lent = true;
+    this.#state.lend(value);
   }
 }
 
-function checkContents({ data, flash = {} }: Contents): void {
-  for (const values of [data, flash]) {
-    for (const key of Object.keys(values)) checkJsonValue(values[key], key);
-  }
+// `session.user = 7`, as in Express, would be lost without a word. An assignment to an unknown key
+// ends up at the top of the prototype chain, so a trap there costs the methods nothing.
+Object.setPrototypeOf(RequestSession.prototype, new Proxy({}, { set: refuseAssignment }));
+
+function refuseAssignment(_target: object, key: string | symbol): never {
+  const name = String(key);
+  throw new TypeError(`session.${name} = … would not be saved (use session.set('${name}', …))`);
+}
+
+function checkKey(key: unknown): void {
+  if (typeof key === 'string') return;
+  throw new TypeError(`A session key must be a string, but is ${describe(key)}`);
 }

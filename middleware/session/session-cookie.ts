@@ -7,8 +7,8 @@ import {
   serializeCookie,
 } from '../../lib/http/cookies.ts';
 import type { Settings } from './options.ts';
-import type { Loaded } from './request-session.ts';
 import { Sealer } from './seal.ts';
+import type { Loaded } from './session-state.ts';
 
 /** The sealed cookie that carries a session, or the id of a stored one. */
 export class SessionCookie {

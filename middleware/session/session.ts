@@ -2,17 +2,18 @@ import { attempt, mapReply, named } from '../../lib/compose/app.ts';
 import type { App, Middleware } from '../../lib/contract/app.ts';
 import type { Env } from '../../lib/contract/env.ts';
 import { isFileBody, isStreamed, type Reply, type ReplyHeaders } from '../../lib/contract/reply.ts';
-import { type HttpError, isHttpError } from '../../lib/http/http-error.ts';
-import { lowerCaseNames } from '../../lib/http/reply-headers.ts';
+import { copyWithHeaders } from '../../lib/http/error-headers.ts';
+import { isHttpError } from '../../lib/http/http-error.ts';
 import type { Session } from '../../lib/http/session.ts';
 import { mapAnswer } from '../../lib/stores/ask-store.ts';
 import { isMemoryStore } from '../../lib/stores/memory-store.ts';
 import { supervisorLink } from '../../lib/stores/supervisor-link.ts';
 import { EMPTY } from './contents.ts';
 import { readOptions, type SessionOptions } from './options.ts';
-import { type Change, RequestSession } from './request-session.ts';
+import { RequestSession } from './request-session.ts';
 import { SessionCookie } from './session-cookie.ts';
 import { sessionHeaders } from './session-headers.ts';
+import { type Change, SessionState } from './session-state.ts';
 import { StoredSessions } from './stored-sessions.ts';
 
 type Inner = App<{ session: Session }>;
@@ -42,9 +43,8 @@ export function session(options: SessionOptions): Middleware<{ session: Session 
 }
 
 function inCookie(app: Inner, env: Env, cookie: SessionCookie): Reply | Promise<Reply> {
-  return serve(app, env, new RequestSession(() => cookie.read(env)), ({ text }) =>
-    text === EMPTY ? cookie.clear(env) : cookie.write(env, text),
-  );
+  const save: Save = ({ text }) => (text === EMPTY ? cookie.clear(env) : cookie.write(env, text));
+  return serve(app, env, new SessionState(() => cookie.read(env)), save);
 }
 
 /** `get` does not wait, so the record is fetched before the app runs. */
@@ -56,19 +56,19 @@ function inStore(app: Inner, env: Env, cookie: SessionCookie, stored: StoredSess
     );
   return mapAnswer(id === undefined ? undefined : stored.load(id), (text) => {
     const loaded = text === undefined ? undefined : { text, due };
-    return serve(app, env, new RequestSession(() => loaded), save);
+    return serve(app, env, new SessionState(() => loaded), save);
   });
 }
 
-function serve(app: Inner, env: Env, state: RequestSession, save: Save): Reply | Promise<Reply> {
+function serve(app: Inner, env: Env, state: SessionState, save: Save): Reply | Promise<Reply> {
   const inner = env as Env & { session: Session };
-  inner.session = state;
+  inner.session = new RequestSession(state);
   const answer = attempt(app, inner, (error) => {
     state.close();
     // An HttpError is a reply by other means. After any other, the changes may be half made.
     if (!isHttpError(error) || state.use === 'none') throw error;
     return mapAnswer(commit(state, save), (line) => {
-      throw withHeaders(error, (headers) => finalHeaders(lowerCaseNames(headers), state, line));
+      throw copyWithHeaders(error, (headers) => finalHeaders(headers, state, line));
     });
   });
   return mapReply(answer, (reply) => {
@@ -82,26 +82,11 @@ function serve(app: Inner, env: Env, state: RequestSession, save: Save): Reply |
   });
 }
 
-function commit(state: RequestSession, save: Save): ReturnType<Save> {
+function commit(state: SessionState, save: Save): ReturnType<Save> {
   const change = state.change();
   return change && save(change);
 }
 
-function finalHeaders(headers: ReplyHeaders, state: RequestSession, line: string | undefined) {
+function finalHeaders(headers: ReplyHeaders, state: SessionState, line: string | undefined) {
   return sessionHeaders(headers, line !== undefined || state.use === 'personal', line);
-}
-
-/** A copy, since an error may be a constant that is thrown at every user. */
-function withHeaders(error: HttpError, change: (headers: ReplyHeaders) => ReplyHeaders): HttpError {
-  const toReply = (): Reply => {
-    const [status, headers, body] = error.toReply();
-    return [status, change(headers), body];
-  };
-  return Object.create(Object.getPrototypeOf(error), {
-    ...Object.getOwnPropertyDescriptors(error),
-    stack: { value: error.stack, writable: true, configurable: true },
-    // Not enumerable, so that a log of the error does not show the cookie.
-    headers: { value: change(error.headers), writable: true, configurable: true },
-    toReply: { value: toReply, writable: true, configurable: true },
-  });
 }

@@ -1,10 +1,10 @@
 import { askStore, mapAnswer } from '../../lib/stores/ask-store.ts';
 import { digest } from '../../lib/stores/digest.ts';
 import type { Store, StoreAnswer } from '../../lib/stores/store.ts';
-import { EMPTY, mergeContents } from './contents.ts';
+import { EMPTY, isLaterFormat, mergeContents } from './contents.ts';
 import type { Settings } from './options.ts';
-import type { Change } from './request-session.ts';
 import { randomId } from './seal.ts';
+import type { Change } from './session-state.ts';
 
 /** The id that the client should now have: `null` for none, `undefined` to leave its cookie be. */
 type Saved = string | null | undefined;
@@ -22,18 +22,20 @@ export class StoredSessions {
     this.#timeout = storeTimeout;
   }
 
+  /** A record that a later release wrote counts as absent, so that nothing is saved over it. */
   load(id: string): Later<string | undefined> {
-    // A store written over a client that says `null` for nothing is easy to come by.
     return mapAnswer(
       this.#ask(id, (key) => this.#store.get(key)),
-      (text) => text ?? undefined,
+      // A user's own store may well pass on its client's `null`.
+      (text) => (text && !isLaterFormat(text) ? text : undefined),
     );
   }
 
   save(id: string | undefined, { original, text, id: fate }: Change): Later<Saved> {
-    // An id whose record is gone is never used again.
-    if (id === undefined || original === undefined) return this.#create(text);
+    if (id === undefined) return this.#create(text);
     if (fate === 'destroy') return mapAnswer(this.#delete(id), () => this.#create(text));
+    // An id whose record is gone is never used again.
+    if (original === undefined) return this.#create(text);
     // Read again, so that what other requests have saved in the meantime is not undone.
     return mapAnswer(this.load(id), (current) => {
       const merged = mergeContents(original, text, current);

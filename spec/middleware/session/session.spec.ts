@@ -216,3 +216,19 @@ test('leaves a reply cacheable if it is anonymous or does not use the session', 
   const untouched = (await visit(() => page)).headers;
   expect([untouched['cache-control'], untouched.vary]).toEqual(['public', undefined]);
 });
+
+test('refuses a property, which would not be saved, and a key that is no string', async () => {
+  const response = await visitor().visit((s) => {
+    expect(() => Object.assign(s, { user: 7 })).toThrow("use session.set('user', …)");
+    expect(() => s.get(undefined as never)).toThrow('key must be a string');
+    expect(() => s.delete(7 as never)).toThrow('key must be a string');
+  });
+  expect(response.status).toBe(200);
+});
+
+test('shows the app only the documented methods', async () => {
+  const members = (s: Session) => Reflect.ownKeys(Object.getPrototypeOf(s)).sort().join(' ');
+  expect(await visitor().result(members)).toBe(
+    'constructor delete destroy flash get regenerate set',
+  );
+});
