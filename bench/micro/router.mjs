@@ -2,7 +2,9 @@
 // Run `npm run build && node bench/micro/router.mjs`. It fails if time grows where it must not.
 import assert from 'node:assert/strict';
 import { createRequire } from 'node:module';
-import { RouteTable } from '../../build/lib/apps/router/route-table.js';
+import { fill } from '../../build/lib/apps/router/pattern/fill.js';
+import { Pattern } from '../../build/lib/apps/router/pattern/pattern.js';
+import { paramsOf, RouteTable } from '../../build/lib/apps/router/route-table.js';
 import { installPeers } from '../harness/setup.mjs';
 
 installPeers();
@@ -41,9 +43,9 @@ const ROUTERS = {
     for (const [target, pattern] of patterns.entries())
       table.add({ method: 'GET', pattern, target });
     return (path) => {
-      const { target, params } = table.match('GET', path);
-      kept = params;
-      return target;
+      const found = table.find('GET', path);
+      kept = paramsOf(found);
+      return found.target;
     };
   },
   'find-my-way'(patterns) {
@@ -124,11 +126,10 @@ console.table(lookups);
 
 // The same link twice: a pattern with an expression has to be run through its matcher.
 const [plainLink, checkedLink] = compare(
-  ['/users/:id', '/users/:id(\\w+)'].map((pattern) => {
-    const table = new RouteTable();
-    table.add({ pattern, name: 'user', target: 0 });
+  ['/users/:id', '/users/:id(\\w+)'].map((text) => {
+    const pattern = new Pattern(text);
     const paths = Array.from({ length: REQUESTS }, (_, n) => noun(n));
-    return { lookUp: (id) => table.pathTo('user', { id }), paths };
+    return { lookUp: (id) => fill(pattern, { id }), paths };
   }),
 );
 console.table({ link: { ns: Math.round(plainLink), 'checked ÷ plain': round(checkedLink) } });
@@ -137,7 +138,7 @@ const misses = {};
 for (const pattern of ['/:a-:b.:c', '/:a-:b-:c-:d.:e', '/*-*-*x*', '/:a((?:\\W+)+)z:b']) {
   const table = new RouteTable();
   table.add({ pattern, target: 0 });
-  const lookUp = (path) => assert.equal(table.match('GET', path), undefined);
+  const lookUp = (path) => assert.equal(table.find('GET', path), undefined);
   const [short, growth] = compare(
     [1600, 16_000].map((n) => ({ lookUp, paths: [`/${'-'.repeat(n)}`] })),
   );

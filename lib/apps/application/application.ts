@@ -15,7 +15,7 @@ import { prefixLength } from '../router/mounting.ts';
 import type { PathParams } from '../router/path-params.ts';
 import { labelOf } from '../router/route-arguments.ts';
 import { routePart } from '../router/route-part.ts';
-import type { Defaults } from '../router/route-table.ts';
+import { type Defaults, paramsOf } from '../router/route-table.ts';
 import type { RenderOptions } from '../views/render.ts';
 import {
   type Helpers,
@@ -145,10 +145,10 @@ export class Application<Needs = {}, Adds = {}> implements App<Needs> {
     const length = this.#map.prefixIn(whole);
     const rest = whole.slice(length);
     const found =
-      length === undefined ? undefined : this.#map.routes.match(method.toUpperCase(), rest);
+      length === undefined ? undefined : this.#map.routes.find(method.toUpperCase(), rest);
     if (found === undefined) return undefined;
     const { app, given = app, controller, action, depth = 0 } = found.route.target;
-    const params = { ...found.params };
+    const params = paramsOf(found);
     if (controller !== undefined) return { controller, action, params };
     if (!(given instanceof Application)) return { app: given, params };
     return given.match(method, rest.slice(prefixLength(rest, depth)));

@@ -6,15 +6,17 @@ import { siteOf } from '../controller/site.ts';
 import { unrouted } from '../router/allow.ts';
 import { recordRoute } from '../router/matched-route.ts';
 import { prefixLength, prefixPattern, type RoutedEnv } from '../router/mounting.ts';
+import { paramsOf } from '../router/route-table.ts';
 import type { Routes } from './routes.ts';
 import type { Visit } from './visit.ts';
 
 export function dispatch(routes: Routes, env: RoutedEnv): Reply | Promise<Reply> {
-  const found = routes.match(env.REQUEST_METHOD, env.PATH_INFO);
+  const found = routes.find(env.REQUEST_METHOD, env.PATH_INFO);
   if (found === undefined) return refuse(env, routes.methodsFor(env.PATH_INFO));
   const { pattern, target } = found.route;
+  const params = paramsOf(found);
   // Those of a router's mount, such as /teams/:team, stay.
-  env.params = env.params === undefined ? found.params : { ...env.params, ...found.params };
+  env.params = env.params === undefined ? params : { ...env.params, ...params };
   if (target.depth === undefined) {
     recordRoute(env.exchange, prefixPattern(env) + pattern.text);
     return target.app.call(env);

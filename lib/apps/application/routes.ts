@@ -52,8 +52,8 @@ export class Routes {
     return this.#byController.get(controller);
   }
 
-  match(method: string, path: string): RouteMatch<Target> | undefined {
-    return this.#written.match(method, path) ?? this.#derived.match(method, path);
+  find(method: string, path: string): RouteMatch<Target> | undefined {
+    return this.#written.find(method, path) ?? this.#derived.find(method, path);
   }
 
   methodsFor(path: string): string[] {

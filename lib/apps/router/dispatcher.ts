@@ -13,7 +13,7 @@ import {
   ROUTER,
   type RoutedEnv,
 } from './mounting.ts';
-import { complete, type Route, type RouteMatch, RouteTable } from './route-table.ts';
+import { paramsOf, type Route, type RouteMatch, RouteTable } from './route-table.ts';
 
 export interface Target {
   readonly app: App;
@@ -53,8 +53,8 @@ export class Dispatcher {
   }
 
   #run(found: RouteMatch<Target>, env: RoutedEnv): Reply | Promise<Reply> {
-    const { target, params } = complete(found, env.PATH_INFO);
-    const { app, mount, pattern } = target;
+    const { app, mount, pattern } = found.target;
+    const params = paramsOf(found);
     const passage = env[PASSAGE];
     env.params = passage === undefined ? params : Object.assign({}, passage.params, params);
     env[ROUTER] = this;
@@ -83,8 +83,8 @@ export class Dispatcher {
     let found = this.table.find('', path);
     for (; found !== undefined; found = this.table.find('', path, found.route.order)) {
       const { mount } = found.target;
-      if (mount?.inner)
-        routers.push({ found, methods: mount.inner.#methodsFor(below(mount, path)) });
+      if (mount?.inner === undefined) continue;
+      routers.push({ found, methods: mount.inner.#methodsFor(below(mount, path)) });
     }
     return routers;
   }

@@ -1,7 +1,8 @@
+import { quote } from '../../http/quote.ts';
 import type { Dispatcher, Target } from './dispatcher.ts';
 import { baseOf, hasPassed, type RoutedEnv } from './mounting.ts';
 import { fill, type Values } from './pattern/fill.ts';
-import { type Route, unknownName } from './route-table.ts';
+import type { Route } from './route-table.ts';
 import type { RouteInfo } from './route-types.ts';
 
 type Trail = readonly Route<Target>[];
@@ -9,9 +10,7 @@ type Trail = readonly Route<Target>[];
 /** The path to a named route of `router`, or of one mounted in it. With `env`, from the site's root. */
 export function linkTo(router: Dispatcher, name: string, values: Values, env?: RoutedEnv): string {
   const down = trailTo(router, name);
-  if (down === undefined) {
-    throw unknownName(name, [...new Set(listRoutes(router).flatMap((route) => route.name ?? []))]);
-  }
+  if (down === undefined) throw unknownName(router, name);
   const [base, up] = (env && trailFrom(router, env, values)) ?? [env?.SCRIPT_NAME ?? '', []];
   const { pattern, defaults } = down.at(-1) as Route<Target>;
   if (up.length === 0 && down.length === 1) return base + fill(pattern, values, defaults);
@@ -20,14 +19,22 @@ export function linkTo(router: Dispatcher, name: string, values: Values, env?: R
     const taken = mount.pattern.names.map((key) => [key, values?.[key] ?? env?.params?.[key]]);
     return fill(mount.pattern, Object.fromEntries(taken), mount.defaults);
   });
+  // What only a prefix has a place for must not come again as the query.
   const spent = mounts
-    .flatMap((m) => m.pattern.names)
+    .flatMap((mount) => mount.pattern.names)
     .filter((key) => !pattern.names.includes(key));
   const rest =
     spent.length === 0
       ? values
       : Object.fromEntries(Object.entries(values).filter(([key]) => !spent.includes(key)));
   return base + prefixes.join('') + fill(pattern, rest, defaults);
+}
+
+function unknownName(router: Dispatcher, name: string): TypeError {
+  const known = [...new Set(listRoutes(router).flatMap((route) => route.name ?? []))];
+  const some = known.slice(0, 20).join(', ') + (known.length > 20 ? ', …' : '');
+  const hint = some === '' ? 'give one { name } when you add it' : `there are ${some}`;
+  return new TypeError(`No route is named ${quote(name)} (${hint})`);
 }
 
 /** The mounts that lead down to a name, and last its route. */

@@ -3,11 +3,9 @@ import { describe } from '../../http/describe.ts';
 import { HttpError } from '../../http/http-error.ts';
 import { pathKey } from '../../http/path.ts';
 import { percentDecode } from '../../http/percent.ts';
-import { quote } from '../../http/quote.ts';
-import { fill, type Values } from './pattern/fill.ts';
+import { FlatTree } from './flat-tree.ts';
 import { Pattern } from './pattern/pattern.ts';
 import { RouteTree } from './route-tree.ts';
-import { TreeSearch } from './tree-search.ts';
 
 export type Defaults = Readonly<Record<string, string | number | boolean>>;
 
@@ -35,21 +33,25 @@ export interface Route<Target> {
 
 export interface RouteMatch<Target> {
   readonly route: Route<Target>;
-  /** The route's own, at hand. */
   readonly target: Target;
   readonly defaults: Defaults | undefined;
-  readonly params: Record<string, string>;
+  /** As they stand in the path. `paramsOf` gives what an app sees. */
+  readonly raw: Record<string, string>;
+  /** Whether the path has an escape. */
+  readonly escaped: boolean;
 }
 
-/** Routes without the app around them: from a method and a path to a target, and back. */
+/** Routes without the app around them: from a method and a path to a target. */
 export class RouteTable<Target> {
   readonly #routes: Route<Target>[] = [];
-  // By order. Routes lie scattered in memory, and reading these from one would miss the cache.
+  // Copies, by order, of what every request needs of its route: reading the route itself, which may
+  // lie anywhere in memory, would miss the processor's cache.
   readonly #targets: Target[] = [];
   readonly #defaults: (Defaults | undefined)[] = [];
   readonly #tree = new RouteTree();
   readonly #named = new Map<string, Route<Target>>();
-  #search: TreeSearch | undefined;
+  /** Made at the first lookup after a route was added. */
+  #flat: FlatTree | undefined;
 
   /** In the order they were added. */
   get routes(): readonly Route<Target>[] {
@@ -69,29 +71,22 @@ export class RouteTable<Target> {
     this.#targets.push(target);
     this.#defaults.push(route.defaults);
     this.#tree.add(route.order, route.methods, route.pattern);
-    this.#search = undefined;
+    this.#flat = undefined;
     if (name !== undefined) this.#named.set(name, route);
     return route;
   }
 
-  /** The first route for a `PATH_INFO`, with its params decoded and its defaults filled in. */
-  match(method: string, path: string): RouteMatch<Target> | undefined {
-    const found = this.find(method, path);
-    return found && complete(found, path);
-  }
-
-  /** As `match`, among the routes later than `after`, and with the params left to `complete`. */
+  /** The first route for a `PATH_INFO`, among those whose order is above `after`. */
   find(method: string, path: string, after = -1): RouteMatch<Target> | undefined {
-    const key = path === '' ? '/' : pathKey(path);
-    const found = this.#first(method, key, after);
+    const found = this.#first(method, path, after);
     if (method !== 'HEAD' || found?.route.methods !== undefined) return found;
-    return this.#first('GET', key, after);
+    // No route names HEAD, so it goes where GET would.
+    return this.#first('GET', path, after);
   }
 
   /** The methods that routes name for a path. Routes for any method do not count. */
   methodsFor(path: string): string[] {
-    return this.#tree.methods.filter((method): method is string => {
-      if (method === undefined) return false;
+    return [...this.#tree.methods].filter((method) => {
       let found = this.find(method, path);
       while (found && !found.route.methods) found = this.find(method, path, found.route.order);
       return found !== undefined;
@@ -102,24 +97,18 @@ export class RouteTable<Target> {
     return this.#named.get(name);
   }
 
-  /** The path and query that reach a route, given itself or by name. */
-  pathTo(wanted: string | Route<Target>, values: Values = {}): string {
-    const route = typeof wanted === 'string' ? this.#named.get(wanted) : wanted;
-    if (route === undefined) throw unknownName(String(wanted), [...this.#named.keys()]);
-    return fill(route.pattern, values, route.defaults);
-  }
-
-  #first(method: string, key: string, after: number): RouteMatch<Target> | undefined {
-    this.#search ??= new TreeSearch(this.#tree);
-    const params = this.#search.find(method, key, after);
-    if (params === undefined) return undefined;
-    const { order } = this.#search;
-    const route = this.#routes[order] as Route<Target>;
+  #first(method: string, path: string, after: number): RouteMatch<Target> | undefined {
+    this.#flat ??= new FlatTree(this.#tree.root);
+    const escaped = path.includes('%');
+    const raw = this.#flat.find(method, escaped ? pathKey(path) : path || '/', after);
+    if (raw === undefined) return undefined;
+    const { order } = this.#flat;
     return {
-      route,
+      route: this.#routes[order] as Route<Target>,
       target: this.#targets[order] as Target,
       defaults: this.#defaults[order],
-      params,
+      raw,
+      escaped,
     };
   }
 
@@ -133,26 +122,22 @@ export class RouteTable<Target> {
   }
 }
 
-/** Decodes the params that `find` gave for `path`, and fills in the defaults. */
-export function complete<Target>(found: RouteMatch<Target>, path: string): RouteMatch<Target> {
-  const { route, target, defaults, params } = found;
-  if (path.includes('%')) {
-    for (const name of Object.keys(params)) {
-      const decoded = percentDecode(params[name] as string, false);
-      if (decoded === undefined) {
-        throw new HttpError(400, `Escapes in the path parameter ${name} are not valid UTF-8`);
-      }
-      params[name] = decoded;
-    }
-  }
-  if (defaults === undefined) return found;
-  return { route, target, defaults, params: Object.assign({}, defaults, params) };
+/** The params of a match, decoded, and with the route's defaults filled in. */
+export function paramsOf({ raw, escaped, defaults }: RouteMatch<unknown>): Record<string, string> {
+  const params = escaped ? decodeParams(raw) : raw;
+  return defaults === undefined ? params : Object.assign({}, defaults, params);
 }
 
-export function unknownName(name: string, known: readonly string[]): TypeError {
-  const some = known.slice(0, 20).join(', ') + (known.length > 20 ? ', …' : '');
-  const hint = some === '' ? 'give one { name } when you add it' : `there are ${some}`;
-  return new TypeError(`No route is named ${quote(name)} (${hint})`);
+function decodeParams(raw: Readonly<Record<string, string>>): Record<string, string> {
+  const params: Record<string, string> = {};
+  for (const name of Object.keys(raw)) {
+    const decoded = percentDecode(raw[name] as string, false);
+    if (decoded === undefined) {
+      throw new HttpError(400, `Escapes in the path parameter ${name} are not valid UTF-8`);
+    }
+    params[name] = decoded;
+  }
+  return params;
 }
 
 function toMethods(given: string | readonly string[], pattern: string): string[] {

@@ -2,109 +2,95 @@ import { type Gap, MOST_OUTLINES, outline } from './pattern/outline.ts';
 import type { Pattern } from './pattern/pattern.ts';
 import { gapsReader, type Reader, wholeReader } from './pattern/reader.ts';
 
-/** An outline's place among those of all routes (the lowest wins), and the numbers of its method and its reader. */
-type Leaf = [rank: number, method: number, reader: number];
-
-interface Node {
-  /** The fixed text that leads here. */
+export interface TreeNode {
+  /** The fixed text that leads here. It is empty for the root and below a gap. */
   text: string;
-  /** The lowest rank at or below this node. */
-  readonly first: number;
-  /** By the first character of their text. */
-  readonly children: Map<number, Node>;
-  /** By `2 * back + toEnd`, in the order they were added. */
-  readonly gaps: Map<number, Node>;
-  readonly leaves: Leaf[];
+  /** By the code of the first character of their text. */
+  readonly children: Map<number, TreeNode>;
+  /** Gaps and leaves are in the order they were added, and so by rank. */
+  readonly gaps: TreeGap[];
+  readonly leaves: TreeLeaf[];
+}
+
+export interface TreeGap extends Pick<Gap, 'toEnd' | 'back'> {
+  /** The lowest rank below it. */
+  readonly bestRank: number;
+  readonly node: TreeNode;
+}
+
+/** Where one outline of a route ends, for one method. */
+export interface TreeLeaf {
+  /** Its place among the outlines of all routes. The lowest wins. */
+  readonly rank: number;
+  /** `undefined` stands for any. */
+  readonly method: string | undefined;
+  readonly reader: Reader;
 }
 
 /**
- * A packed node is these 32-bit fields, then its text (four characters a cell), its children from
- * `low` up (0 for none), a key and a node for each gap, and its leaves. `TEXT` holds its length,
- * `low` and the number of children, and `ENDS` the numbers of leaves and gaps. As objects, 2,000
- * routes outgrew the processor's cache and took five times as long as 200 (bench/micro/router.mjs).
+ * A radix tree over the outlines of patterns. `/users/:id` and `/uploads` make:
+ *
+ *     '/u' ─┬─ 'sers/' ── gap ── leaf
+ *           └─ 'ploads' ── leaf
  */
-export const [FIRST, TEXT, ENDS, FIELDS] = [0, 1, 2, 3] as const;
-
-/** A radix tree over the fixed text of patterns, with gaps for the rest. */
 export class RouteTree {
-  /** By number. The first, `undefined`, stands for any. */
-  readonly methods: (string | undefined)[] = [undefined];
-  readonly readers: Reader[] = [];
-  readonly #shared = new Map<string, number>();
-  readonly #root = createNode('', 0);
+  readonly root = createNode('');
+  /** Every method that a route names. */
+  readonly methods = new Set<string>();
+  readonly #readers = new Map<string, Reader>();
 
   /** Routes must come in their order. */
   add(order: number, methods: readonly string[] | undefined, pattern: Pattern): void {
     const { outlines, separable } = outline(pattern);
     for (const [index, steps] of outlines.entries()) {
       const rank = order * MOST_OUTLINES + index;
-      let node = this.#root;
+      let node = this.root;
       for (const step of steps) {
-        node = typeof step === 'string' ? belowText(node, step, rank) : belowGap(node, step, rank);
+        node = typeof step === 'string' ? belowText(node, step) : belowGap(node, step, rank);
       }
-      const reader = separable
-        ? this.#readerOf(steps.filter((step) => typeof step !== 'string'))
-        : this.readers.push(wholeReader(pattern)) - 1;
-      for (const method of methods ?? [undefined]) {
-        if (!this.methods.includes(method)) this.methods.push(method);
-        node.leaves.push([rank, this.methods.indexOf(method), reader]);
-      }
+      const gaps = steps.filter((step) => typeof step !== 'string');
+      const reader = separable ? this.#sharedReader(gaps) : wholeReader(pattern);
+      for (const method of methods ?? [undefined]) node.leaves.push({ rank, method, reader });
     }
+    for (const method of methods ?? []) this.methods.add(method);
   }
 
-  pack(): Int32Array {
-    const cells: number[] = [];
-    pack(this.#root, cells);
-    return Int32Array.from(cells);
-  }
-
-  #readerOf(gaps: readonly Gap[]): number {
+  #sharedReader(gaps: readonly Gap[]): Reader {
     const key = JSON.stringify(gaps.map(({ source, names }) => [source, names]));
-    const number = this.#shared.get(key) ?? this.readers.push(gapsReader(gaps)) - 1;
-    this.#shared.set(key, number);
-    return number;
+    const reader = this.#readers.get(key) ?? gapsReader(gaps);
+    this.#readers.set(key, reader);
+    return reader;
   }
 }
 
-function createNode(text: string, first: number): Node {
-  return { text, first, children: new Map(), gaps: new Map(), leaves: [] };
+function createNode(text: string): TreeNode {
+  return { text, children: new Map(), gaps: [], leaves: [] };
 }
 
-function belowText(node: Node, text: string, rank: number): Node {
+/** The node that `text` leads to from `node`. It is made if it is not there. */
+function belowText(node: TreeNode, text: string): TreeNode {
   if (text === '') return node;
-  let child = node.children.get(text.charCodeAt(0)) ?? createNode(text, rank);
+  let child = node.children.get(text.charCodeAt(0)) ?? createNode(text);
   let shared = 0;
   while (shared < child.text.length && child.text[shared] === text[shared]) shared++;
-  if (shared < child.text.length) {
-    const lower = child;
-    child = createNode(text.slice(0, shared), lower.first);
-    lower.text = lower.text.slice(shared);
-    child.children.set(lower.text.charCodeAt(0), lower);
-  }
+  if (shared < child.text.length) child = split(child, shared);
   node.children.set(text.charCodeAt(0), child);
-  return belowText(child, text.slice(shared), rank);
+  return belowText(child, text.slice(shared));
 }
 
-function belowGap({ gaps }: Node, { back, toEnd }: Gap, rank: number): Node {
-  const key = 2 * back + Number(toEnd);
-  const node = gaps.get(key) ?? createNode('', rank);
-  gaps.set(key, node);
+/** Moves the first `length` characters of a node's text to a new parent, and returns that. */
+function split(node: TreeNode, length: number): TreeNode {
+  const parent = createNode(node.text.slice(0, length));
+  node.text = node.text.slice(length);
+  parent.children.set(node.text.charCodeAt(0), node);
+  return parent;
+}
+
+/** Gaps that end at the same place are one, whatever they hold: a leaf's reader checks that. */
+function belowGap({ gaps }: TreeNode, { toEnd, back }: Gap, rank: number): TreeNode {
+  const known = gaps.find((gap) => gap.toEnd === toEnd && gap.back === back);
+  if (known !== undefined) return known.node;
+  const node = createNode('');
+  gaps.push({ toEnd, back, bestRank: rank, node });
   return node;
-}
-
-function pack({ text, first, children, gaps, leaves }: Node, cells: number[]): number {
-  const start = cells.length;
-  const low = Math.min(127, ...children.keys());
-  const span = Math.max(low - 1, ...children.keys()) - low + 1;
-  cells.push(first, (text.length << 14) | (low << 7) | span, (leaves.length << 14) | gaps.size);
-  const padded = Uint8Array.from(Buffer.from(text.padEnd(4 * Math.ceil(text.length / 4))));
-  cells.push(...new Int32Array(padded.buffer));
-  const links = cells.length;
-  cells.push(...new Array<number>(span + 2 * gaps.size).fill(0), ...leaves.flat());
-  for (const [code, child] of children) cells[links + code - low] = pack(child, cells);
-  for (const [index, [key, node]] of [...gaps].entries()) {
-    cells[links + span + 2 * index] = key;
-    cells[links + span + 2 * index + 1] = pack(node, cells);
-  }
-  return start;
 }

@@ -2,9 +2,10 @@ import fc from 'fast-check';
 import { URLPattern } from 'urlpattern-polyfill/urlpattern';
 import { expect, test } from 'vitest';
 import { parseExpression } from '../../../../lib/apps/router/pattern/expression.ts';
+import { fill } from '../../../../lib/apps/router/pattern/fill.ts';
 import { LinearMatcher } from '../../../../lib/apps/router/pattern/linear-matcher.ts';
 import { plainPath } from '../../../../lib/apps/router/pattern/plain-path.ts';
-import { RouteTable } from '../../../../lib/apps/router/route-table.ts';
+import { paramsOf, RouteTable } from '../../../../lib/apps/router/route-table.ts';
 import { normalizePath } from '../../../../lib/http/path.ts';
 import { fuzzRuns } from '../../../support/fuzz.ts';
 
@@ -70,8 +71,8 @@ test('finds the first route that URLPattern matches, with the same groups', () =
       } catch {
         continue; // Two groups split an escape between them.
       }
-      const found = table.match('GET', each);
-      expect(found && { target: found.route.target, params: found.params }).toEqual(wanted);
+      const found = table.find('GET', each);
+      expect(found && { target: found.route.target, params: paramsOf(found) }).toEqual(wanted);
       if (found) matches++;
     }
   });
@@ -140,7 +141,7 @@ test('a link that skips the matcher is one that the matcher reads back', () => {
     if (path === undefined) return;
     const given = table.routes[0].pattern.names.filter((name) => values[name] !== undefined);
     expect(normalizePath(new URL(path, 'http://localhost').pathname)).toBe(path);
-    expect(table.match('GET', path)?.params).toEqual(
+    expect(paramsOf(table.find('GET', path))).toEqual(
       Object.fromEntries(given.map((name) => [name, String(values[name])])),
     );
   });
@@ -156,13 +157,13 @@ test('any value that pathTo accepts comes back from the path', () => {
     const table = tableOf([each]);
     let made: string;
     try {
-      made = table.pathTo(table.routes[0], { v });
+      made = fill(table.routes[0].pattern, { v });
     } catch {
       expect(v).toMatch(/(?:^|\/)\.{0,2}(?:\/|$)/);
       return;
     }
     const sent = normalizePath(new URL(made, 'http://localhost').pathname);
-    expect(table.match('GET', sent)?.params).toEqual({ v });
+    expect(paramsOf(table.find('GET', sent))).toEqual({ v });
   });
   fc.assert(property, { numRuns: fuzzRuns(1000) });
 });
