@@ -7,14 +7,18 @@ import { CommandError } from '../command.ts';
 import { findConfig } from '../config/find.ts';
 import type { ServerConfig } from '../config/server.ts';
 import { describeFailure } from '../workers/failure.ts';
-import type { Failure } from './messages.ts';
+import { type Failure, plainFailure } from './messages.ts';
 
 /** What `loadConfig` threw, with the file that does not parse, if that is the cause. */
 export function toFailure(thrown: unknown): [failure: Failure, file: string | undefined] {
   // First, because it has Node add the place of a syntax error to the stack.
   const text = describeFailure(thrown);
   const cause = thrown instanceof CommandError && 'cause' in thrown ? thrown.cause : thrown;
-  const { name, message, stack = '' } = cause instanceof Error ? cause : new Error(text);
+  // One of ours explains itself, and its stack would put our source on the page.
+  if (!(cause instanceof Error) || cause instanceof CommandError) {
+    return [plainFailure(text), undefined];
+  }
+  const { name, message, stack = '' } = cause;
   const file = syntaxFrame(stack, message, new Sources())[0]?.place?.file;
   const needsEdit = file !== undefined && !file.includes('node_modules');
   return [{ text, error: { name, message, stack }, needsEdit }, file];

@@ -14,6 +14,11 @@ export interface Failure {
   readonly needsEdit: boolean;
 }
 
+/** A failure with no place in the user's code. */
+export function plainFailure(text: string): Failure {
+  return { text, error: { name: 'Error', message: text, stack: '' }, needsEdit: false };
+}
+
 /** What to do with a request. With neither key, the worker that asked has the newest code. */
 export interface Verdict {
   /** The door of a worker that has. */

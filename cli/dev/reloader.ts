@@ -5,7 +5,7 @@ import { printable } from '../../lib/http/error-log.ts';
 import { CommandError } from '../command.ts';
 import { log } from '../report.ts';
 import type { Supervisor } from '../workers/supervisor.ts';
-import type { Failure, Message, Questions, Verdict } from './messages.ts';
+import { type Message, plainFailure, type Questions, type Verdict } from './messages.ts';
 import type { Watchlist } from './watchlist.ts';
 
 /** Milliseconds between looks at the files, when no request prompts one. */
@@ -119,10 +119,7 @@ export class Reloader {
     edition.restarted = this.#supervisor?.restart();
     edition.restarted?.catch(({ message }: Error) => {
       // The worker did not live to say why, or could not listen.
-      if (edition.outcome !== undefined) return;
-      const error = { name: 'Error', message, stack: '' };
-      const failure: Failure = { text: message, error, needsEdit: false };
-      this.#settle(edition, { failure });
+      if (edition.outcome === undefined) this.#settle(edition, { failure: plainFailure(message) });
     });
   }
 

@@ -50,6 +50,13 @@ test.each(['ts', 'mjs'])('shows a syntax error in a .%s file until the next save
   expect(server.output.stderr).toContain('Unexpected token');
 });
 
+test("explains an empty config, and shows none of callenv's own source", async () => {
+  const { get } = await dev({ 'callenv.config.ts': '' });
+  const page = await get();
+  expect(page).toMatch(/^Error: \S+callenv\.config\.ts exports no app/);
+  expect(page).not.toContain('dist/');
+});
+
 test('callenv restart fails while the app does not load, whether or not it ever has', async () => {
   const files = { 'callenv.config.mjs': saying('./word.mjs'), 'word.mjs': BROKEN };
   const { folder, save, get } = await dev(files, ['-p', '0', '--pid', 'app.pid']);
