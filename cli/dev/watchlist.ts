@@ -46,17 +46,17 @@ export class Watchlist {
 
   /** Adds a module of a worker that was started at `since`. */
   addModule(file: string, since: number): void {
-    // It may have been saved between the worker's reading and ours.
-    if (this.#addFile(file) && (stat(file)?.ctimeMs ?? 0) > since) {
-      this.#files.set(file, { stamp: '', digest: '' });
-    }
+    // What was saved between the worker's reading and ours counts as a change at the next look.
+    const isNewer = (each: string) => (stat(each)?.ctimeMs ?? 0) > since;
+    if (this.#addFile(file) && isNewer(file)) this.#files.set(file, { stamp: '', digest: '' });
     const [folder, ending] = [dirname(file), extname(file)];
     // A linked package of a composite has texts of its own.
     if (stat(join(folder, 'locales'))) this.#addLocales(folder);
     // For code that imports all in a folder. Not the project's own, where the app keeps its uploads.
     const holdsProject = this.#homes.some((home) => join(home, sep).startsWith(join(folder, sep)));
     if (holdsProject || ending === '.json') return;
-    this.#addListing(folder, ending, (each) => each.endsWith(ending), false);
+    const names = this.#addListing(folder, ending, (each) => each.endsWith(ending), false)?.names;
+    for (const each of names ?? []) if (isNewer(each)) names?.delete(each);
   }
 
   /** The files that have changed, come or gone since the last call. */
@@ -92,19 +92,20 @@ export class Watchlist {
     return true;
   }
 
-  /** `kind` tells apart the listings of one folder. */
+  /** Gives the listing if it is new. `kind` tells apart those of one folder. */
   #addListing(
     path: string,
     kind: string,
     counts: (file: string) => boolean,
     byContent = true,
-  ): void {
+  ): Listing | undefined {
     const key = `${kind} ${path}`;
-    if (this.#listings.has(key)) return;
+    if (this.#listings.has(key)) return undefined;
     const list = () => filesAt(path).filter(counts);
-    const names = new Set(list());
-    this.#listings.set(key, { list, names, byContent });
-    if (byContent) for (const file of names) this.#addFile(file);
+    const listing = { list, names: new Set(list()), byContent };
+    this.#listings.set(key, listing);
+    if (byContent) for (const file of listing.names) this.#addFile(file);
+    return listing;
   }
 }
 

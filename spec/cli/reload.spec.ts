@@ -126,6 +126,19 @@ test('sees a new file in a folder that is imported whole, views, and what --watc
   expect(await get()).toBe('a,b,PAGE,WORDS');
 });
 
+test('sees a file that came before the first import from its folder', async () => {
+  const { get, save } = await dev({
+    'callenv.config.mjs': `
+      import { readdirSync } from 'node:fs';
+      const names = readdirSync('parts').sort();
+      export default () => import('./parts/a.mjs').then(() => [200, {}, names.join()]);`,
+    'parts/a.mjs': word('a'),
+  });
+  save('parts/b.mjs', word('b'));
+  await get();
+  expect(await get()).toBe('a.mjs,b.mjs');
+});
+
 test("keeps its state through a template's edit, and through files that are not its code", async () => {
   const { get, save, output } = await dev({
     'callenv.config.mjs': `
