@@ -1,4 +1,5 @@
-// `npm start` serves this file. Try /, /ping and /api/time.
+// A stack of one middleware, two mounts and an app. Try /, /ping and /api/time.
+//   callenv serve examples/hello/callenv.config.ts
 import { html, json, type Middleware, mapReply, stack, text, withHeader } from 'callenv';
 
 // Middleware is an app around an app.

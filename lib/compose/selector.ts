@@ -1,8 +1,10 @@
 import type { Env } from '../contract/env.ts';
 import { TOKEN } from '../contract/syntax.ts';
 import { describe } from '../http/describe.ts';
+import { checkOptions } from '../http/options.ts';
 import { isPromise } from './app.ts';
-import { narrowPath, widePath } from './path-pattern.ts';
+import { narrowPath } from './path-pattern.ts';
+import { widePath } from './wide-path.ts';
 
 type OneOrMore<T> = T | readonly T[];
 
@@ -26,16 +28,13 @@ export interface Selection<Needs = {}> {
 type Test = (env: Env) => boolean;
 
 const USUAL_METHOD = /^(?:get|head|post|put|patch|delete|options)$/i;
-const INDEX = String.raw`/index(?:\.\w+)?`;
-const ENDS_IN_INDEX = new RegExp(`${INDEX}(?:/\\*)?$`);
-const ENDS_IN_FILE = /[^/]\.[A-Za-z]\w*$/;
 
 /** Checks a selection and makes its test. `taker` names the caller in messages. */
 export function compileSelection<Needs>(
   selection: Selection<Needs>,
   taker: string,
 ): (env: Env & Needs) => boolean {
-  checkKeys(selection, ['only', 'except'], taker);
+  checkOptions(selection, ['only', 'except'], taker);
   const { only, except } = selection;
   const chosen = only === undefined ? undefined : compile(only, `only of ${taker}`, true);
   const spared = except === undefined ? undefined : compile(except, `except of ${taker}`, false);
@@ -59,7 +58,7 @@ function compile(selector: unknown, name: string, wide: boolean): Test {
     if (typeof pattern !== 'string' || !pattern.startsWith('/')) {
       throw new TypeError(`${name} needs a path such as '/admin/*', but got ${show(pattern)}`);
     }
-    const matches = (wide ? withAliases : narrowPath)(pattern, name);
+    const matches = (wide ? widePath : narrowPath)(pattern, name);
     return (env) => matches(env.PATH_INFO || '/');
   }
 
@@ -91,31 +90,14 @@ function compile(selector: unknown, name: string, wide: boolean): Test {
       const isMethod = /^[A-Z]/.test(method) && method === method.toUpperCase();
       return isMethod || USUAL_METHOD.test(method) ? byParts(method, path) : byPath(item);
     }
-    checkKeys(item, ['method', 'path'], name, 'a path, a method, a predicate or ');
-    return byParts(item.method, item.path);
+    if (describe(item) !== 'an object') {
+      const forms = 'a path, a method, a predicate or { method, path }';
+      throw new TypeError(`${name} takes ${forms}, but got ${describe(item)}`);
+    }
+    checkOptions(item, ['method', 'path'], name);
+    const { method, path } = item as Record<string, unknown>;
+    return byParts(method, path);
   });
-}
-
-/**
- * As `widePath`, with the other paths at which the same thing answers. An index file, script or
- * action answers for its folder, and a script or an action also below its own name.
- */
-function withAliases(pattern: string, name: string): (path: string) => boolean {
-  const itself = widePath(pattern, name);
-  if (ENDS_IN_INDEX.test(pattern)) {
-    const below = widePath(pattern.replace(/(?:\/\*)?$/, '/*'), name);
-    const folder = withAliases(pattern.replace(ENDS_IN_INDEX, '/'), name);
-    return (path) => below(path) || folder(path);
-  }
-  if (ENDS_IN_FILE.test(pattern)) return widePath(`${pattern}/*`, name);
-  if (pattern.endsWith('/*')) return itself;
-  const depth = pattern.split('/').filter(Boolean).length;
-  const indexOfFolder = new RegExp(`^((?:/[^/]+){${depth}})${INDEX}(?:/|$)`);
-  return (path) => {
-    if (itself(path)) return true;
-    const folder = indexOfFolder.exec(path)?.[1];
-    return folder !== undefined && itself(`${folder}/`);
-  };
 }
 
 function byPredicate(predicate: (env: Env) => unknown, name: string): Test {
@@ -125,19 +107,6 @@ function byPredicate(predicate: (env: Env) => unknown, name: string): Test {
     answer.then(undefined, () => {});
     throw new TypeError(`${name} must answer at once, but gave a promise (await in the filter)`);
   };
-}
-
-function checkKeys(
-  given: unknown,
-  keys: string[],
-  name: string,
-  others = '',
-): asserts given is Record<string, unknown> {
-  const isObject = Object.prototype.toString.call(given) === '[object Object]';
-  const stray = isObject && Object.keys(given as object).find((key) => !keys.includes(key));
-  if (isObject && stray === undefined) return;
-  const got = isObject ? `the key ${stray}` : show(given);
-  throw new TypeError(`${name} takes ${others}{ ${keys.join(', ')} }, but got ${got}`);
 }
 
 function show(value: unknown): string {

@@ -7,6 +7,9 @@ export function readArguments<Filter>(
   taker: string,
   given: readonly unknown[],
 ): [applies: (env: Env) => boolean, filter: Filter] {
+  if (given.length > 2) {
+    throw new TypeError(`${taker} takes one filter (use it once for each, or join them in one)`);
+  }
   const [selection, filter] = given.length < 2 ? [{}, given[0]] : given;
   const applies = compileSelection(selection as Selection, taker);
   if (typeof filter === 'function') return [applies, filter as Filter];

@@ -28,8 +28,12 @@ describe('selection', () => {
     [
       { only: '/admin/*' },
       ['/admin', '/admin/', '/admin/a/b', '/mount/admin', ...`${spellings} ${dots}`.split(' ')],
-      ['/', '/administer', '/a/admin', '/admin.css'],
+      ['/', '/administer', '/a/admin', '/admin.d/a'],
     ],
+    [{ only: '/a/*' }, ['/a.json', '/a.b.c', '/A.b%2Fc'], ['/ab.json', '/a-b']],
+    [{ only: '/u/:id/edit' }, ['/u/1/edit.json'], ['/u/1.json', '/u.a/1/edit']],
+    [{ only: '/a' }, ['/a.json', '/a/.json', '/a//INDEX.html'], ['/a/b.json', '/a/.b/c']],
+    [{ except: '/a' }, ['/a.json'], ['/a']],
     [{ only: '/admin' }, ['/admin', '/admin/', '/admin//', '/admin%2F'], ['/admin/a']],
     [{ only: '/a' }, ['/a/index', '/a/index.html', '/a/index.php/b'], ['/a/indexes', '/b/index']],
     [{ only: '/a/index.html' }, ['/a/', '/a', '/a/index.html/'], ['/a/b', '/', '/index.html']],
@@ -66,8 +70,8 @@ describe('selection', () => {
     [{ only: /admin/ }, 'but got an instance of RegExp'],
     [{ except: {} }, 'needs a method'],
     [{ except: { paths: '/a' } }, 'but got the key paths'],
-    [{ onyl: '/a' }, 'before() takes { only, except }, but got the key onyl'],
-    ['/admin', 'before() takes { only, except }'],
+    [{ onyl: '/a' }, 'before() takes the options { only, except }, but got the key onyl'],
+    ['/admin', 'before() takes the options { only, except }'],
   ])('%j is refused when the stack is built', (selection, message) => {
     expect(() => before(selection as never, refuse)).toThrow(message);
   });
@@ -100,6 +104,11 @@ describe('before', () => {
       await expect(client.get('/')).rejects.toThrow('A before filter must return');
     },
   );
+
+  test('refuses a second filter, which would never run', () => {
+    const call = before as (...given: unknown[]) => unknown;
+    expect(() => call({ only: '/a' }, refuse, refuse)).toThrow('before() takes one filter');
+  });
 
   test('needs a function', () => {
     expect(() => before({ only: '/a' } as never)).toThrow('needs a function as its last');

@@ -1,3 +1,4 @@
+import { declareIndex } from '../../compose/wide-path.ts';
 import type { Env } from '../../contract/env.ts';
 import type { Reply, ReplyHeaders } from '../../contract/reply.ts';
 import { codingChooser } from '../../http/accept-encoding.ts';
@@ -22,7 +23,8 @@ export class Site {
   constructor(settings: Settings, taker: string) {
     this.#settings = settings;
     this.#root = new Root(settings);
-    const { fallback, root } = settings;
+    const { fallback, root, index } = settings;
+    for (const name of index) declareIndex(name);
     if (fallback !== undefined && this.#root.findFile(fallback) === undefined) {
       throw new Error(`fallback of ${taker} must be a file in ${root}, but ${fallback} is none`);
     }

@@ -34,7 +34,7 @@ class Notes extends Resource {
   }
 }
 
-const NAMES = ['index.html', 'index.php', '@clé.txt', '@clé.txt.gz', 'run.php'];
+const NAMES = ['index.html', 'index.php', '@clé.txt', '@clé.txt.gz', 'run.php', 'Start.htm'];
 
 /** A root whose folder `admin` has the files that begin with `prefix`. */
 function rootWith(prefix: string): string {
@@ -63,6 +63,12 @@ export const SITES: Site[] = [
     folder('index.html'),
     ['/admin/', '/admin/index.html'],
     ['/admin/', '/admin/index.html'],
+  ],
+  [
+    'an index file of another name',
+    () => files({ root: rootWith('Start'), index: 'Start.htm' }),
+    ['/admin/', '/admin/Start.htm'],
+    ['/admin/', '/admin/Start.htm'],
   ],
   [
     'a file of staticFiles',
@@ -104,6 +110,18 @@ export const SITES: Site[] = [
     'an Application',
     () => new Application({ controllers: { Admin } }),
     ['/admin', '/admin/7', '/admin/report'],
+  ],
+  [
+    'an action with a format',
+    () => new Application({ controllers: { Admin: Dashboard }, format: true }),
+    ['/admin', '/admin.json'],
+    ['/admin'],
+  ],
+  [
+    'the root of a mount, with a format',
+    () => new Router().mount('/admin', new Router().resources('/', Dashboard, { format: true })),
+    ['/admin', '/admin/.json'],
+    ['/admin'],
   ],
   [
     'nested maps',
