@@ -33,6 +33,7 @@ export class Matcher {
 
   #compile(): RegExp {
     const count = guesses(parseExpression(this.#source));
+    // `RegExp` takes up to `length ** (count + 1)` steps. With no guess it is linear at any length.
     this.#nativeUpTo = count === 0 ? 2 ** 29 : Math.floor(STEPS ** (1 / (count + 1)));
     return new RegExp(this.#source, 'u');
   }

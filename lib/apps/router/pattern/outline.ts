@@ -26,62 +26,96 @@ export interface Outlines {
 /** Each optional segment doubles the outlines. Later ones go into a gap. */
 export const MOST_OUTLINES = 64;
 
-// In a draft, `<3>` stands for part 3 if it stays within a segment, and `[3]` if it may not.
-// Encoded text holds no such brackets.
-const HOLE = /[<[](\d+)[>\]]/g;
-/** Holes in one segment make one gap, and so do all from the first that can hold a slash. */
-const GAP = /((?:<[^/]*?)?\[.*[>\]]|<[^/]*>)/;
+/** A part of a pattern that is not fixed text. */
+interface Hole {
+  readonly source: string;
+  readonly holdsSlash: boolean;
+  readonly name: string | undefined;
+}
+
+/** One way through a pattern: its fixed characters, one by one, and its holes. */
+type Draft = readonly (string | Hole)[];
+
+const ALL_BELOW: Draft = ['/', { source: ANYTHING, holdsSlash: true, name: undefined }];
 
 /** Reduces a pattern to fixed text and gaps, which is what the route tree is keyed by. */
 export function outline({ parts, open }: Pattern): Outlines {
-  const holes: { source: string; name: string | undefined }[] = [];
-  const hole = (source: string, holdsSlash: boolean, name?: string) => {
-    const index = holes.push({ source, name }) - 1;
-    return holdsSlash ? `[${index}]` : `<${index}>`;
-  };
   let separable = !parts.some((part) => part.group?.looksAround);
-  let drafts = [''];
+  let drafts: Draft[] = [[]];
   for (const [index, part] of parts.entries()) {
-    const { prefix, group, suffix, modifier } = part;
-    const hasSlash = (prefix + suffix).includes('/');
-    const spans = Boolean(group?.holdsSlash) || (hasSlash && /[+*]/.test(modifier));
-    const present = () => prefix + (group ? hole(captureOf(part), spans, group.name) : '') + suffix;
     const later = parts.slice(index + 1);
-    const canSplit =
-      hasSlash && !spans && drafts.length < MOST_OUTLINES && !drafts[0]?.includes('[');
-    const isSegment = prefix.startsWith('/') && startsSegment(later);
-    let endings: string[];
-    if (modifier === '' || (modifier === '+' && group)) {
-      endings = [present()];
-    } else if (canSplit && (isSegment || later.some((each) => !each.group && !each.modifier))) {
-      endings = [present(), ''];
+    const isSegment = part.prefix.startsWith('/') && startsSegment(later);
+    let endings: Draft[];
+    if (part.modifier === '' || (part.modifier === '+' && part.group)) {
+      endings = [whenPresent(part)];
+    } else if (canFork(part, drafts) && (isSegment || later.some(isFixedText))) {
+      // With the part and without it, so that the fixed text around it stays in the tree.
+      endings = [whenPresent(part), []];
       separable &&= isSegment;
     } else {
-      endings = [hole(sourceOf(part), spans || hasSlash, group?.name)];
+      const holdsSlash = hasSlash(part) || spansSegments(part);
+      endings = [[{ source: sourceOf(part), holdsSlash, name: part.group?.name }]];
     }
-    drafts = drafts.flatMap((draft) => endings.map((ending) => draft + ending));
+    drafts = drafts.flatMap((draft) => endings.map((ending) => [...draft, ...ending]));
   }
-  if (open) drafts = drafts.flatMap((draft) => [draft, `${draft}/${hole(ANYTHING, true)}`]);
+  if (open) drafts = drafts.flatMap((draft) => [draft, [...draft, ...ALL_BELOW]]);
+  return { outlines: drafts.map(toOutline), separable };
+}
 
-  const toStep = (piece: string, index: number, pieces: string[]): string | Gap => {
-    if (index % 2 === 0) return piece;
-    const inside = piece
-      .split(HOLE)
-      .map(
-        (text, at) =>
-          (at % 2 ? holes[Number(text)] : undefined) ?? { source: literal(text), name: undefined },
-      );
-    const toEnd = piece.includes('[');
-    const after = pieces[index + 1] as string;
-    return {
-      toEnd,
-      back: toEnd || !after.includes('/') ? after.length : after.indexOf('/'),
-      source: inside.map(({ source }) => source).join(''),
-      names: inside.flatMap(({ name }) => name ?? []),
-      isOneGroup: inside.length === 3 && /^\((?!\?)/.test(inside[1]?.source ?? ''),
-    };
+function whenPresent(part: Part): Draft {
+  const { prefix, group, suffix } = part;
+  if (group === undefined) return [...prefix, ...suffix];
+  const hole = { source: captureOf(part), holdsSlash: spansSegments(part), name: group.name };
+  return [...prefix, hole, ...suffix];
+}
+
+/** Whether an optional part may get drafts of its own. After a hole of any depth, it gains nothing. */
+function canFork(part: Part, drafts: readonly Draft[]): boolean {
+  if (!hasSlash(part) || spansSegments(part)) return false;
+  return drafts.length < MOST_OUTLINES && !drafts[0]?.some(isDeepHole);
+}
+
+/** The holes of one segment make one gap, and so do all from a segment whose hole can hold a slash. */
+function toOutline(draft: Draft): Outline {
+  const start = draft.findIndex(isHole);
+  if (start === -1) return [draft.join('')];
+  const slash = draft.indexOf('/', start);
+  const segmentEnd = slash === -1 ? draft.length : slash;
+  const toEnd = draft.slice(start, segmentEnd).some(isDeepHole);
+  const limit = toEnd ? draft.length : segmentEnd;
+  const end = draft.slice(0, limit).findLastIndex(isHole) + 1;
+  const inside = draft.slice(start, end);
+  const source = inside.map((each) => (isHole(each) ? each.source : literal(each))).join('');
+  const gap: Gap = {
+    toEnd,
+    back: limit - end,
+    source,
+    names: inside.filter(isHole).flatMap(({ name }) => name ?? []),
+    isOneGroup: inside.length === 1 && /^\((?!\?)/.test(source),
   };
-  return { outlines: drafts.map((draft) => draft.split(GAP).map(toStep)), separable };
+  return [draft.slice(0, start).join(''), gap, ...toOutline(draft.slice(end))];
+}
+
+function isHole(piece: string | Hole): piece is Hole {
+  return typeof piece !== 'string';
+}
+
+function isDeepHole(piece: string | Hole): boolean {
+  return isHole(piece) && piece.holdsSlash;
+}
+
+function isFixedText({ group, modifier }: Part): boolean {
+  return group === undefined && modifier === '';
+}
+
+function hasSlash({ prefix, suffix }: Part): boolean {
+  return (prefix + suffix).includes('/');
+}
+
+/** Whether its group can take a slash, by its own expression or by being repeated. */
+function spansSegments(part: Part): boolean {
+  const repeats = part.modifier === '+' || part.modifier === '*';
+  return Boolean(part.group?.holdsSlash) || (repeats && hasSlash(part));
 }
 
 /** Whether what `parts` match is empty or begins with a slash. */

@@ -10,7 +10,7 @@ interface GapReader {
   readonly names: readonly string[];
   /** `undefined` for a lone `:name` or `*`, where only the length is left to check. */
   readonly matcher: Matcher | undefined;
-  readonly least: number;
+  readonly minLength: number;
   /** The name of the group that takes all of the gap, if one does. */
   readonly sole: string | number | undefined;
 }
@@ -22,7 +22,7 @@ export function gapsReader(gaps: readonly Gap[]): Reader {
     return {
       names,
       matcher: plain ? undefined : new Matcher(source, names.length),
-      least: Number(source === `(${SEGMENT})`),
+      minLength: Number(source === `(${SEGMENT})`),
       sole: isOneGroup ? toKey(names[0] as string) : undefined,
     };
   });
@@ -31,9 +31,9 @@ export function gapsReader(gaps: readonly Gap[]): Reader {
   return (key, bounds) => {
     const params: Record<string, string> = numbered ? { 0: '' } : {};
     for (let index = 0; index < readers.length; index++) {
-      const { names, matcher, least, sole } = readers[index] as GapReader;
+      const { names, matcher, minLength, sole } = readers[index] as GapReader;
       const text = key.slice(bounds[2 * index], bounds[2 * index + 1]);
-      if (text.length < least) return undefined;
+      if (text.length < minLength) return undefined;
       if (sole !== undefined) {
         if (matcher !== undefined && !matcher.test(text)) return undefined;
         // Two stores, so that the one for numbers stays monomorphic.
