@@ -5,9 +5,10 @@ import type { App } from '../contract/app.ts';
 import type { Env } from '../contract/env.ts';
 import type { Reply } from '../contract/reply.ts';
 import { describe } from '../http/describe.ts';
-import { json, text } from '../http/replies.ts';
+import { json } from '../http/replies.ts';
 import { HttpRequest } from '../http/request.ts';
-import { toReply, withHeaders, wrongResult } from './controller/result.ts';
+import { contentTypeIn, toReply, withHeaders, wrongResult } from './controller/result.ts';
+import { allowHeader, unrouted } from './router/allow.ts';
 
 type ResourceClass<Needs> = new (env: Env & Needs) => Resource<Needs>;
 type Verb = (this: Resource) => unknown;
@@ -75,25 +76,23 @@ function dispatcher(Class: ResourceClass<{}>): App {
   if (verbs.size === 0) {
     throw new TypeError(`${Class.name} needs a method named get, post, put, patch or delete`);
   }
-  const allow = VERBS.filter((verb) => verbs.has(verb) || verb === 'OPTIONS').join(', ');
+  const methods = [...verbs.keys()];
   const app: App = {
     call(env) {
       const method = verbs.get(env.REQUEST_METHOD);
-      if (method === undefined) {
-        if (env.REQUEST_METHOD === 'OPTIONS') return [204, { allow }, ''];
-        return text('Method Not Allowed', 405, { allow });
-      }
+      if (method === undefined) return unrouted(env.REQUEST_METHOD, methods);
       const resource = new Class(env);
       const result = method.call(resource);
       if (!isPromise(result)) return finish(resource, method, result);
       return Promise.resolve(result).then((settled) => finish(resource, method, settled));
     },
   };
-  return outlined(app, () => ({ name: `${Class.name} (${allow})` }));
+  return outlined(app, () => ({ name: `${Class.name} (${allowHeader(methods)})` }));
 }
 
 function finish(resource: Resource, method: Verb, result: unknown): Reply {
-  const { status = result === undefined ? 204 : 200, contentType: type } = resource;
+  const { status = result === undefined ? 204 : 200 } = resource;
+  const type = resource.contentType ?? contentTypeIn(resource.headers);
   // Plain text, so that echoing what a user sent cannot make a page of it.
   const defaults = { status, type, textType: 'text/plain; charset=utf-8' };
   const reply =

@@ -42,8 +42,9 @@ export function tryInTurn<Needs>(
     return reply;
   };
   const threw = (error: unknown) => {
-    const last = index === apps.length - 1 && miss?.[0] !== 405;
-    if (!last && isHttpError(error) && passes(error.status)) return returned(error.toReply());
+    // The last app's refusal goes up as the error that it is, unless an earlier 405 outranks it.
+    const goesUp = index === apps.length - 1 && miss?.[0] !== 405;
+    if (!goesUp && isHttpError(error) && passes(error.status)) return returned(error.toReply());
     if (miss) releaseBody(miss[2]);
     throw error;
   };
@@ -61,6 +62,7 @@ function passes(status: number): boolean {
   return status === 404 || status === 405;
 }
 
+/** The refusal to keep, of two. The other's body is released. */
 function better(earlier: Reply | undefined, later: Reply): Reply {
   if (earlier === undefined) return later;
   const keepEarlier = earlier[0] === 405 && later[0] === 404;

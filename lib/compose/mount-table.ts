@@ -17,6 +17,8 @@ export interface MountMatch<Value> {
 }
 
 const PREFIX = /^(?:(?:https?:)?\/\/([^/?#*\s]+))?(\/[^?#*]*)?$/i;
+/** A name or an address as a `Host` header has it. Anything else could never match. */
+const HOST = /^(?:[\w.~-]+|\[[\da-f:.]+\])(?::\d+)?$/i;
 
 export function parsePrefix(prefix: string, host?: string): MountPoint {
   const match = typeof prefix === 'string' ? PREFIX.exec(prefix) : null;
@@ -26,7 +28,18 @@ export function parsePrefix(prefix: string, host?: string): MountPoint {
     throw new TypeError(`A prefix looks like ${forms}, but got ${got}`);
   }
   const path = pathKey(encodePath(match[2] ?? '')).replace(/\/$/, '');
-  return { host: withoutFinalDot((host ?? match[1] ?? '').toLowerCase()), path };
+  if (host !== undefined && match[1] !== undefined) {
+    throw new TypeError(`${prefix} names its host, and so does the option host (keep one)`);
+  }
+  const named = host === undefined ? match[1] : host;
+  return { host: named === undefined ? '' : parseHost(named), path };
+}
+
+function parseHost(host: unknown): string {
+  if (typeof host === 'string' && HOST.test(host)) return withoutFinalDot(host.toLowerCase());
+  const got = typeof host === 'string' ? JSON.stringify(host) : describe(host);
+  const forms = 'example.test or example.test:8080, in ASCII and with no scheme or wildcard';
+  throw new TypeError(`A host looks like ${forms}, but got ${got}`);
 }
 
 /** A mount point as it would be written. */
@@ -78,6 +91,7 @@ export class MountTable<Value> {
     );
   }
 
+  /** The way to a mount point. A host is its first step. */
   #route({ host, path }: MountPoint): [root: Node<Value>, steps: string[]] {
     const segments = path.split('/').slice(1);
     return host === '' ? [this.#anyHost, segments] : [this.#hosts, [host, ...segments]];

@@ -1,6 +1,8 @@
 import type { App, AppLike } from '../contract/app.ts';
 import type { Env } from '../contract/env.ts';
 import type { Reply } from '../contract/reply.ts';
+import { describe } from '../http/describe.ts';
+import { checkOptions } from '../http/options.ts';
 import { notFound } from '../http/replies.ts';
 import { tryInTurn } from './cascade.ts';
 import { toEndpoint } from './endpoint.ts';
@@ -33,13 +35,23 @@ export class UrlMap<Needs = {}> implements App<Needs> {
   readonly #table = new MountTable<Chain<Needs>>();
 
   constructor(mounts: Readonly<Record<string, AppLike<NoInfer<Needs>>>> = {}) {
-    const entries = mounts instanceof Map ? mounts : Object.entries(mounts);
-    for (const [prefix, app] of entries) this.register(prefix, app);
+    if (describe(mounts) !== 'an object') {
+      const wanted = `an object such as { '/api': api }`;
+      throw new TypeError(`new UrlMap() needs ${wanted}, but got ${describe(mounts)}`);
+    }
+    for (const [prefix, app] of Object.entries(mounts)) this.register(prefix, app);
     outlined(this, () => ({ name: 'UrlMap', parts: this.#parts() }));
   }
 
   /** Adds an app, also while serving. Several on one prefix are tried as by `cascade`. */
-  register(prefix: string, app: AppLike<Needs>, { host, inFront }: RegisterOptions = {}): this {
+  register(prefix: string, app: AppLike<Needs>, options: RegisterOptions = {}): this {
+    checkOptions(options, ['host', 'inFront'], 'register()');
+    const { host, inFront = false } = options;
+    if (typeof inFront !== 'boolean') {
+      throw new TypeError(
+        `inFront of register() must be true or false, but is ${describe(inFront)}`,
+      );
+    }
     const point = parsePrefix(prefix, host);
     const { given, apps } = this.#table.get(point) ?? { given: [], apps: [] };
     const at = inFront ? 0 : apps.length;
@@ -51,8 +63,9 @@ export class UrlMap<Needs = {}> implements App<Needs> {
   }
 
   /** Removes one app from a prefix, or all of them. Returns whether there was any to remove. */
-  unregister(prefix: string, app?: AppLike<Needs>, { host }: MountOptions = {}): boolean {
-    const point = parsePrefix(prefix, host);
+  unregister(prefix: string, app?: AppLike<Needs>, options: MountOptions = {}): boolean {
+    checkOptions(options, ['host'], 'unregister()');
+    const point = parsePrefix(prefix, options.host);
     const chain = this.#table.get(point);
     if (chain === undefined) return false;
     const stays = (_: unknown, index: number) => app !== undefined && chain.given[index] !== app;

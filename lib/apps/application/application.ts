@@ -16,7 +16,7 @@ import type { PathParams } from '../router/path-params.ts';
 import { labelOf } from '../router/route-arguments.ts';
 import { routePart } from '../router/route-part.ts';
 import { type Defaults, paramsOf } from '../router/route-table.ts';
-import type { RenderOptions } from '../views/render.ts';
+import { checkRenderOptions, type RenderOptions } from '../views/render.ts';
 import {
   type Helpers,
   NO_SETTINGS,
@@ -55,13 +55,17 @@ export class Application<Needs = {}, Adds = {}> implements App<Needs> {
   readonly #steps: Step[] = [];
   readonly #routed: App = { call: (env) => dispatch(this.#map.routes, env) };
   readonly #prepared: App = { call: (env) => runSteps(this.#steps, this.#routed, env) };
-  #views: ViewSettings = { ...NO_SETTINGS };
+  #views: ViewSettings = NO_SETTINGS;
   /** Its views over those of each Application that it has been called in. */
   #nestedViews = new WeakMap<ViewSettings, ViewSettings>();
 
   constructor(options: ApplicationOptions<NoInfer<Needs & Adds>> = {}) {
     checkOptions(options, OPTIONS, 'new Application()');
     const { controllers = {}, prefix = '', views = [], helpers = {}, format = false } = options;
+    if (typeof format !== 'boolean') {
+      const got = describe(format);
+      throw new TypeError(`format of new Application() must be true or false, but is ${got}`);
+    }
     this.#map = new SiteMap(prefix);
     this.#format = format;
     this.addViews(views).addHelpers(helpers).addControllers(controllers);
@@ -80,8 +84,8 @@ export class Application<Needs = {}, Adds = {}> implements App<Needs> {
       }
       this.#map.routes.addLeaf(leaf, this.#format);
       if ('controller' in leaf) this.#map.name(leaf.controller, leaf.name);
-      if (inner)
-        this.#map.nested.push({ name: leaf.name, path: encodePath(leaf.path), map: inner });
+      if (inner === undefined) continue;
+      this.#map.nested.push({ name: leaf.name, path: encodePath(leaf.path), map: inner });
     }
     return this;
   }
@@ -101,9 +105,13 @@ export class Application<Needs = {}, Adds = {}> implements App<Needs> {
     route: Route,
     app: AppLike<Needs & Adds & { params: PathParams<NoInfer<Route>> }>,
   ): this;
-  addRoute(route: string, to: unknown, action = 'index', defaults?: Defaults): this {
+  addRoute(route: string, to: unknown, action?: string, defaults?: Defaults): this {
+    if (!isController(to) && (action !== undefined || defaults !== undefined)) {
+      const fix = 'for middleware, give it stack().use(…).run(app)';
+      throw new TypeError(`addRoute('${route}') takes nothing after a plain app (${fix})`);
+    }
     const target = isController(to)
-      ? actionTarget(to, action)
+      ? actionTarget(to, action ?? 'index')
       : { app: toEndpoint(to as AppLike, `addRoute('${route}')`) };
     this.#map.routes.write({ ...parseRoute(route), defaults, target });
     if (isController(to)) this.#map.name(to, this.#map.nameOf(to) ?? toSlug(to.name));
@@ -140,12 +148,14 @@ export class Application<Needs = {}, Adds = {}> implements App<Needs> {
 
   /** Where a request would go, without running anything. The path includes the prefix. */
   match(method: string, path: string): ApplicationMatch | undefined {
-    if (typeof path !== 'string') throw new TypeError(`match() takes a method and a path`);
+    if (typeof method !== 'string' || typeof path !== 'string') {
+      throw new TypeError('match() takes a method and a path');
+    }
     const whole = encodePath(path.replace(/[?#].*/s, ''));
     const length = this.#map.prefixIn(whole);
+    if (length === undefined) return undefined;
     const rest = whole.slice(length);
-    const found =
-      length === undefined ? undefined : this.#map.routes.find(method.toUpperCase(), rest);
+    const found = this.#map.routes.find(method.toUpperCase(), rest);
     if (found === undefined) return undefined;
     const { app, given = app, controller, action, depth = 0 } = found.route.target;
     const params = paramsOf(found);
@@ -182,7 +192,8 @@ export class Application<Needs = {}, Adds = {}> implements App<Needs> {
   }
 
   /** A page that belongs to no controller, for use in `error`. Default format: `html`. */
-  render(env: Env, template: string, options?: RenderOptions): Reply {
+  render(env: Env, template: string, options: RenderOptions = {}): Reply {
+    checkRenderOptions(options);
     const within = (siteOf(env) as Visit | undefined)?.map === this.#map;
     const request = new HttpRequest(within ? env : this.#enter(env, undefined));
     return new Controller({ request, action: '' }).render(template, { format: 'html', ...options });
@@ -227,4 +238,5 @@ export class Application<Needs = {}, Adds = {}> implements App<Needs> {
   }
 }
 
+/** Answers a path that is not below the prefix. */
 const OUTSIDE: App = { call: (env) => refuse(env, []) };

@@ -1,6 +1,7 @@
 import { quote } from '../../http/quote.ts';
 import type { PathArgs } from '../controller/site.ts';
 import { fill } from '../router/pattern/fill.ts';
+import { isOptional } from '../router/pattern/parse.ts';
 import type { Route } from '../router/route-table.ts';
 import type { Target } from './routes.ts';
 
@@ -23,23 +24,25 @@ export function linkAmong(routes: readonly Route<Target>[], args: PathArgs): str
 
 /** `show` if `args` say what to show, else the only action, else `index`. */
 function defaultAction(routes: readonly Route<Target>[], args: PathArgs): string | undefined {
-  if (routes.some((route) => route.target.action === 'show' && names(route, args))) return 'show';
+  if (routes.some((route) => route.target.action === 'show' && namesMember(route, args)))
+    return 'show';
   const first = routes[0]?.target.action;
   return routes.every(({ target }) => target.action === first) ? first : 'index';
 }
 
 /** `{ id: undefined }` counts, so that it is an error and not a link to the index. */
-function names({ pattern }: Route<Target>, args: PathArgs): boolean {
+function namesMember({ pattern }: Route<Target>, args: PathArgs): boolean {
   return pattern.names.some((name) => name !== 'format' && name in args);
 }
 
 /** How many of `values` the route has a place for, or -1 if it cannot be made from them. */
 function fit({ pattern, defaults = {} }: Route<Target>, values: PathArgs): number {
   let taken = 0;
-  for (const { group, modifier } of pattern.parts) {
+  for (const part of pattern.parts) {
+    const { group } = part;
     if (group === undefined) continue;
     if (values[group.name] !== undefined) taken++;
-    else if (modifier !== '?' && modifier !== '*' && !(group.name in defaults)) return -1;
+    else if (!isOptional(part) && !(group.name in defaults)) return -1;
   }
   for (const name in defaults) {
     if (values[name] === undefined || pattern.names.includes(name)) continue;

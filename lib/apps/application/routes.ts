@@ -2,7 +2,13 @@ import { toEndpoint } from '../../compose/endpoint.ts';
 import type { App } from '../../contract/app.ts';
 import { describe } from '../../http/describe.ts';
 import type { ControllerClass } from '../controller/controller.ts';
-import { FORMAT, resourceRoutes } from '../router/conventions.ts';
+import {
+  ACTION_METHODS,
+  escapePattern,
+  formatEnding,
+  REST_ACTIONS,
+  resourceRoutes,
+} from '../router/conventions.ts';
 import type { Routable } from '../router/routable.ts';
 import { type Route, type RouteMatch, type RouteSpec, RouteTable } from '../router/route-table.ts';
 import type { Leaf } from './tree.ts';
@@ -17,19 +23,17 @@ export interface Target {
   readonly given?: App;
 }
 
-const REST = ['index', 'new', 'create', 'show', 'edit', 'update', 'destroy'];
-/** Not any method, so that an OPTIONS or a TRACE never runs an action. */
-const USUAL_METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'];
-
 /** Reads `/posts/:id`, or `GET /posts/:id`, or `PUT PATCH /posts/:id`. */
 export function parseRoute(route: string): { method: string[]; pattern: string } {
   const [, methods, pattern] =
-    (typeof route === 'string' && /^((?:[A-Za-z-]+[ ,|]+)*)([/{*].*)$/s.exec(route)) || [];
+    (typeof route === 'string' && /^((?:[A-Za-z-]+ +)*)([/{*].*)$/s.exec(route)) || [];
   if (pattern === undefined) {
     const got = typeof route === 'string' ? JSON.stringify(route) : describe(route);
-    throw new TypeError(`A route looks like 'GET /posts/:id' or '/about', but got ${got}`);
+    throw new TypeError(
+      `A route looks like 'GET /posts/:id', 'PUT PATCH /a' or '/about', but got ${got}`,
+    );
   }
-  return { method: methods?.match(/[A-Za-z-]+/g) ?? USUAL_METHODS, pattern };
+  return { method: methods?.match(/[A-Za-z-]+/g) ?? ACTION_METHODS, pattern };
 }
 
 export function actionTarget(controller: ControllerClass, action: string): Target {
@@ -92,27 +96,25 @@ export class Routes {
     const route = table.add(spec);
     const { controller } = spec.target;
     if (controller === undefined) return;
-    const rank = (each: Route<Target>) => Number(this.#written.routes[each.order] !== each);
     const routes = [...(this.to(controller) ?? []), route];
-    this.#byController.set(
-      controller,
-      routes.sort((one, other) => rank(one) - rank(other)),
-    );
+    const isWritten = (each: Route<Target>) => this.#written.routes[each.order] === each;
+    const derived = routes.filter((each) => !isWritten(each));
+    this.#byController.set(controller, [...routes.filter(isWritten), ...derived]);
   }
 }
 
 /** The seven actions of a resource get its routes, and any other `/name/action/:id?` before them. */
 function derive(controller: ControllerClass, path: string, format: boolean): RouteSpec<Target>[] {
   const actions = controller.actionNames();
-  const others = actions.filter((action) => !REST.includes(action));
+  const others = actions.filter((action) => !REST_ACTIONS.includes(action));
   const rest =
     others.length === actions.length
       ? []
       : resourceRoutes(path || '/', controller as unknown as Routable, { format });
   return [
     ...others.map((action) => ({
-      method: USUAL_METHODS,
-      pattern: `${path}/${action}/:id?${format ? FORMAT : ''}`,
+      method: ACTION_METHODS,
+      pattern: `${path}/${escapePattern(action)}/:id?${formatEnding(format, controller.name)}`,
       target: actionTarget(controller, action),
     })),
     ...rest.map(({ method, pattern, target }) => ({

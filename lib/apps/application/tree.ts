@@ -40,8 +40,9 @@ export function leavesOf(tree: ControllerTree, above: readonly string[] = []): L
     const name = names.join('/');
     const path = (slug === 'index' ? above : names).map((each) => `/${each}`).join('');
     if (isController(value)) return [{ name, path, controller: value }];
-    if (typeof value !== 'function' && !isApp(value))
+    if (typeof value !== 'function' && !isApp(value)) {
       return leavesOf(value as ControllerTree, names);
+    }
     return [{ name, path, app: toApp(value as AppLike, `controllers.${names.join('.')}`) }];
   });
 }

@@ -65,9 +65,9 @@ export function actionApp(Class: Dispatchable, action: string): App {
       if (readsBody && hasBody(env) && (request.isForm || request.isJson)) {
         return request
           .params()
-          .then((params) => runFrom(0, plan, new Class({ request, action, params })));
+          .then((params) => runBefore(0, plan, new Class({ request, action, params })));
       }
-      return runFrom(0, plan, new Class({ request, action, params: undefined }));
+      return runBefore(0, plan, new Class({ request, action, params: undefined }));
     },
   };
   return outlined(app, () => ({ name: `${Class.name}#${action}` }));
@@ -100,28 +100,30 @@ function planFor(Class: Declared, name: string): Plan {
   };
 }
 
-function next(value: unknown, use: (settled: unknown) => Answer): Answer {
+/** Waits only for a promise. */
+function whenSettled(value: unknown, use: (settled: unknown) => Answer): Answer {
   return isPromise(value) ? Promise.resolve(value).then(use) : use(value);
 }
 
-function runFrom(index: number, plan: Plan, controller: Instance): Answer {
+/** Runs the before filters from `index` on, and then the action. */
+function runBefore(index: number, plan: Plan, controller: Instance): Answer {
   const step = plan.before[index];
   if (step === undefined) {
-    return next(plan.action.call(controller), (result) => {
+    return whenSettled(plan.action.call(controller), (result) => {
       const empty = result === undefined && forbidsBody(controller.status);
       const wanted = 'this.render(), a string or a reply';
-      return finishFrom(0, plan, controller, settle(controller, empty ? '' : result, plan, wanted));
+      return runAfter(0, plan, controller, replyOf(controller, empty ? '' : result, plan, wanted));
     });
   }
-  return next(step.run(controller), (verdict) => {
-    if (verdict === undefined || verdict === null) return runFrom(index + 1, plan, controller);
+  return whenSettled(step.run(controller), (verdict) => {
+    if (verdict === undefined || verdict === null) return runBefore(index + 1, plan, controller);
     // `false` was meant to refuse, so whatever is no reply is an error, and the action never runs.
-    const reply = settle(controller, verdict, step, 'nothing, or a reply to halt with');
+    const reply = replyOf(controller, verdict, step, 'nothing, or a reply to halt with');
     return withHeaders(reply, controller.headers);
   });
 }
 
-function settle(
+function replyOf(
   controller: Instance,
   result: unknown,
   by: { label: string },
@@ -133,7 +135,8 @@ function settle(
   return reply;
 }
 
-function finishFrom(index: number, plan: Plan, controller: Instance, reply: Reply): Answer {
+/** Runs the after filters from `index` on. */
+function runAfter(index: number, plan: Plan, controller: Instance, reply: Reply): Answer {
   const step = plan.after[index];
   if (step === undefined) return withHeaders(reply, controller.headers);
   const [status, headers, given] = reply;
@@ -142,14 +145,14 @@ function finishFrom(index: number, plan: Plan, controller: Instance, reply: Repl
   controller.status = status;
   // A copy, so that a filter that assigns to it cannot spoil a constant reply.
   const changed = mapReply([status, { ...headers }, body], (lent) =>
-    next(step.run(controller, lent), (verdict) => {
+    whenSettled(step.run(controller, lent), (verdict) => {
       if (verdict === undefined || verdict === null) return withStatus(lent, controller.status);
       if (!isReply(verdict)) throw wrongResult(step.label, 'nothing or a reply', verdict);
       if (verdict[2] !== body) retire(controller.env, body, verdict[2]);
       return [verdict[0], lowerCaseNames(verdict[1]), verdict[2]];
     }),
   );
-  return next(changed, (latest) => finishFrom(index + 1, plan, controller, latest as Reply));
+  return whenSettled(changed, (latest) => runAfter(index + 1, plan, controller, latest as Reply));
 }
 
 /** A streamed successor may still be reading from the old body. */

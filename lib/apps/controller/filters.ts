@@ -39,6 +39,11 @@ export function toRule(
   if (only !== undefined && except !== undefined) {
     throw new TypeError(`${label} takes { only } or { except } as its second argument`);
   }
+  if (Array.isArray(only) && only.length === 0) {
+    throw new TypeError(
+      `only of ${label} is an empty list, so it names no action (leave it out for all)`,
+    );
+  }
   const names = (given: string | readonly string[]) => {
     const list = [given].flat();
     if (list.every((name) => typeof name === 'string')) return list;

@@ -40,6 +40,7 @@ function mayBeLoose(folder: string, name: string): boolean {
   const recased = name.replace(/[A-Za-z]/, (letter) =>
     letter < 'a' ? letter.toLowerCase() : letter.toUpperCase(),
   );
+  // With no ASCII letter to try, only a name of digits is sure to have one spelling.
   if (recased === name) return !/^\d+$/.test(name);
   return [recased, name.normalize('NFC'), name.normalize('NFD')].some(
     (twin) => twin !== name && statOf(`${folder}/${twin}`) !== undefined,

@@ -41,10 +41,17 @@ const REST = [
 
 type RestAction = (typeof REST)[number][0];
 
+export const REST_ACTIONS: readonly string[] = REST.map(([action]) => action);
+
 /** Not any method, so that an OPTIONS or a TRACE never runs an action. */
-const ACTION_METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'];
-/** With no dot in a format, `/1.5.json` has the id `1.5`. */
-export const FORMAT = '{.:format(\\w+)}?';
+export const ACTION_METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'];
+
+/** What the option `format` adds to a pattern. With no dot in a format, `/1.5.json` has the id `1.5`. */
+export function formatEnding(format: unknown, taker: string): string {
+  if (format === true) return '{.:format(\\w+)}?';
+  if (format === false || format === undefined) return '';
+  throw new TypeError(`format of ${taker} must be true or false, but is ${describe(format)}`);
+}
 
 export function resourceRoutes(
   path: string,
@@ -53,24 +60,28 @@ export function resourceRoutes(
 ): RouteSpec<Action>[] {
   const taker = `resources('${path}')`;
   checkOptions(options, ['name', 'param', 'only', 'except', 'format', 'use'], taker);
-  const { name = nameOf(new Pattern(path)), param = 'id', only, except = [], format } = options;
-  if (!/^[A-Za-z_]\w*$/.test(param)) {
+  const { name = nameOf(new Pattern(path)), param = 'id', only, except = [] } = options;
+  const format = formatEnding(options.format, taker);
+  if (typeof name !== 'string') {
+    throw new TypeError(`name of ${taker} must be some text, but is ${describe(name)}`);
+  }
+  if (typeof param !== 'string' || !/^[A-Za-z_]\w*$/.test(param)) {
     throw new TypeError(`param of ${taker} must be a name such as 'slug', but is "${param}"`);
   }
   const declared = actionsOf(controller, taker);
-  const all: readonly string[] = REST.map(([action]) => action);
-  const present = all.filter((action) => declared.includes(action));
+  const present = REST_ACTIONS.filter((action) => declared.includes(action));
   checkActions(only ?? [], present, `only of ${taker}`);
-  checkActions(except, all, `except of ${taker}`);
-  const rows = REST.filter(([a]) => (only ?? present).includes(a) && !except.includes(a));
+  checkActions(except, REST_ACTIONS, `except of ${taker}`);
+  const rows = REST.filter(
+    ([action]) => (only ?? present).includes(action) && !except.includes(action),
+  );
   if (rows.length === 0) {
-    throw new TypeError(`${taker} has nothing to route (declare one of ${all.join(', ')})`);
+    const actions = REST_ACTIONS.join(', ');
+    throw new TypeError(`${taker} has nothing to route (declare one of ${actions})`);
   }
   return rows.map(([action, method, ending]) => ({
     method,
-    pattern:
-      (path.replace(/\/$/, '') + ending.replace(':id', `:${param}`) || '/') +
-      (format ? FORMAT : ''),
+    pattern: (path.replace(/\/$/, '') + ending.replace(':id', `:${param}`) || '/') + format,
     name: name === '' ? action : `${name}.${action}`,
     target: { controller, action },
   }));
@@ -86,17 +97,18 @@ export function conventionalRoutes(
     const wanted = 'a table such as { posts: Posts }';
     throw new TypeError(`controllers() needs ${wanted}, but got ${describe(table)}`);
   }
+  const format = formatEnding(options.format, 'controllers()');
   return Object.entries(table).flatMap(([key, controller]) =>
     actionsOf(controller, `controllers({ ${key} })`).flatMap((action) => {
       const route = (pattern: string, name?: string) => ({
         method: ACTION_METHODS,
-        pattern: pattern + (options.format ? FORMAT : ''),
+        pattern: pattern + format,
         name,
         defaults: { controller: key, action },
         target: { controller, action },
       });
-      const [base, name] = [`/${literal(key)}`, `${key}/${action}`];
-      const full = `${base}/${literal(action)}/:id?`;
+      const [base, name] = [`/${escapePattern(key)}`, `${key}/${action}`];
+      const full = `${base}/${escapePattern(action)}/:id?`;
       return action === 'index' ? [route(base, name), route(full)] : [route(full, name)];
     }),
   );
@@ -121,6 +133,7 @@ function nameOf({ parts }: Pattern): string {
   return fixed.flatMap((part) => part.prefix.split('/').filter(Boolean)).join('.');
 }
 
-function literal(text: string): string {
+/** Text as a pattern that matches only that. */
+export function escapePattern(text: string): string {
   return text.replace(/[\\:()*+?{}]/g, '\\$&');
 }

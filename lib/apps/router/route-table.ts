@@ -151,7 +151,7 @@ function toMethods(given: string | readonly string[], pattern: string): string[]
 }
 
 function toDefaults(given: Defaults, pattern: string): Defaults {
-  const isPlain = (value: unknown) => /string|number|boolean/.test(typeof value);
+  const isPlain = (value: unknown) => ['string', 'number', 'boolean'].includes(typeof value);
   if (describe(given) === 'an object' && Object.values(given).every(isPlain)) return { ...given };
   throw new TypeError(
     `The defaults of ${pattern} must be an object of strings, numbers or booleans`,

@@ -1,6 +1,6 @@
-import { readFileSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { describe } from '../../http/describe.ts';
+import { fs, statOf } from '../../http/files/disk-file.ts';
 import { escapeHtml, safeHtml } from '../../http/html.ts';
 import { quote } from '../../http/quote.ts';
 import { compile, type Template } from './compile.ts';
@@ -70,7 +70,7 @@ export class Catalog {
     }
     const files = new Map<string, { path: string; template?: Template }>();
     for (const format of this.#extensions.keys()) {
-      const path = this.#paths(kind, name, format).find(isFile);
+      const path = this.#paths(kind, name, format).find((each) => statOf(each)?.isFile());
       if (path !== undefined) files.set(format, { path });
     }
     const debug = this.#known === undefined;
@@ -79,7 +79,7 @@ export class Catalog {
       get: (format) => {
         const file = files.get(format);
         if (file === undefined || file.template !== undefined) return file?.template;
-        const text = readFileSync(file.path, 'utf8').replace(/^\uFEFF/, '');
+        const text = fs.readFileSync(file.path, 'utf8').replace(/^\uFEFF/, '');
         file.template = compile({ path: file.path, text, format }, this.#helpers, debug);
         return file.template;
       },
@@ -99,15 +99,5 @@ export class Catalog {
     if (name.includes('/')) return [file];
     const own = this.scopes.map((scope) => `${scope}/${file}`);
     return kind === 'partial' || own.length === 0 ? [...own, file] : own;
-  }
-}
-
-function isFile(path: string): boolean {
-  try {
-    return statSync(path, { throwIfNoEntry: false })?.isFile() ?? false;
-  } catch (error) {
-    const { code } = error as NodeJS.ErrnoException;
-    if (code === 'ENOTDIR' || code === 'ENAMETOOLONG') return false;
-    throw error;
   }
 }

@@ -71,6 +71,7 @@ export function compile(source: Source, helpers: Helpers<never>, debug: boolean)
   }
 }
 
+/** Eta's piece of a template: text, with a line break written as `\n`, or a tag. Type `e` is `<% %>`. */
 type Part = string | { t: string; val: string };
 type Compiled = (data: undefined, options: object) => string;
 

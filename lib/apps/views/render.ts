@@ -1,4 +1,5 @@
 import type { Reply } from '../../contract/reply.ts';
+import { describe } from '../../http/describe.ts';
 import { HttpError } from '../../http/http-error.ts';
 import type { RequestHead } from '../../http/request-head.ts';
 import type { Catalog } from './catalog.ts';
@@ -33,12 +34,7 @@ export function render(
   name: string,
   options: RenderOptions,
 ): Reply {
-  for (const option in options) {
-    if (OPTIONS.includes(option)) continue;
-    throw new TypeError(
-      `render() takes the options { ${OPTIONS.join(', ')} }, but got the key ${option} (pass data as { locals: { ${option} } })`,
-    );
-  }
+  checkRenderOptions(options);
   const found = catalog.find('template', name);
   const { formats } = found.offer;
   if (formats.length === 0) throw catalog.missing('template', name);
@@ -59,6 +55,18 @@ export function render(
   const headers: Reply[1] =
     named === undefined ? { 'content-type': type, vary: 'Accept' } : { 'content-type': type };
   return [options.status ?? owner.status, headers, body];
+}
+
+export function checkRenderOptions(options: RenderOptions): void {
+  if (typeof options !== 'object') throw refusal(describe(options));
+  for (const key in options) {
+    if (!OPTIONS.includes(key))
+      throw refusal(`the key ${key} (pass data as { locals: { ${key} } })`);
+  }
+}
+
+function refusal(got: string): TypeError {
+  return new TypeError(`render() takes the options { ${OPTIONS.join(', ')} }, but got ${got}`);
 }
 
 function layoutFor(catalog: Catalog, chosen: Owner['layout'], format: string): Owner['layout'] {

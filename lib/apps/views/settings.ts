@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { describe } from '../../http/describe.ts';
+import { toPath } from '../../http/files/disk-file.ts';
 import { contentTypeOfFile } from '../../http/media-type.ts';
 import { checkOptions } from '../../http/options.ts';
 
@@ -62,6 +62,12 @@ export function withViews(settings: ViewSettings, source: ViewSource): ViewSetti
   if (cache !== undefined && typeof cache !== 'boolean') {
     throw new TypeError(`The view option cache must be true or false, but is ${describe(cache)}`);
   }
+  if (describe(extensions) !== 'an object') {
+    const wanted = `an object such as { csv: '.csv.eta' }`;
+    throw new TypeError(
+      `The view option extensions must be ${wanted}, but is ${describe(extensions)}`,
+    );
+  }
   return overlay(settings, {
     folders: [folders].flat().map(toFolder),
     extensions: Object.fromEntries(Object.entries(extensions).map(checkEndings)),
@@ -71,10 +77,8 @@ export function withViews(settings: ViewSettings, source: ViewSource): ViewSetti
 }
 
 function toFolder(folder: Folder): string {
-  if (folder instanceof URL) return resolve(fileURLToPath(folder));
-  if (typeof folder === 'string' && folder !== '') {
-    return resolve(folder.startsWith('file:') ? fileURLToPath(folder) : folder);
-  }
+  const path = toPath(folder);
+  if (path !== undefined) return resolve(path);
   throw new TypeError(`A views folder is a path or a file URL, but got ${describe(folder)}`);
 }
 

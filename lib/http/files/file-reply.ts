@@ -33,12 +33,18 @@ export function fileHeaders(file: DiskFile, given: ReplyHeaders): ReplyHeaders {
 }
 
 /** Answers a request with a file: 200, 206, 304, 412 or 416. `headers` are from `fileHeaders`. */
-export function fileReply(env: Env, file: DiskFile, headers: ReplyHeaders, most: number): Reply {
+export function fileReply(
+  env: Env,
+  file: DiskFile,
+  headers: ReplyHeaders,
+  maxRanges: number,
+): Reply {
   const settled = hasConditions(env) && isGetOrHead(env) && answerConditions(env, headers);
   if (settled) return settled;
   // RFC 9110 §14.2: ranges are for GET alone. No `content-range` can describe an empty file.
   const asked = env.REQUEST_METHOD === 'GET' && file.size > 0 ? env.HTTP_RANGE : undefined;
-  const ranges = asked && rangeStillApplies(env, headers) && parseRanges(asked, file.size, most);
+  const ranges =
+    asked && rangeStillApplies(env, headers) && parseRanges(asked, file.size, maxRanges);
   if (!ranges) return [200, headers, wholeBody(file)];
   const [range] = ranges;
   if (range === undefined) {
@@ -54,10 +60,10 @@ export function fileReply(env: Env, file: DiskFile, headers: ReplyHeaders, most:
 export function wholeBody(file: DiskFile): Body {
   if (file.size === 0) return '';
   // As a range, so that a file that grows meanwhile still agrees with its length.
-  return from(file, file.bytes ?? slice(file, { start: 0, end: file.size - 1 }));
+  return withOrigin(file, file.bytes ?? slice(file, { start: 0, end: file.size - 1 }));
 }
 
-function from(file: DiskFile, body: Body & object): Body {
+function withOrigin(file: DiskFile, body: Body & object): Body {
   if (!origins.has(body)) origins.set(body, file.path);
   return body;
 }
@@ -73,7 +79,7 @@ function onePart(file: DiskFile, headers: ReplyHeaders, range: ByteRange): Reply
     'content-length': String(lengthOf(range)),
     'content-range': contentRange(file, range),
   };
-  return [206, part, from(file, slice(file, range))];
+  return [206, part, withOrigin(file, slice(file, range))];
 }
 
 function manyParts(file: DiskFile, headers: ReplyHeaders, ranges: ByteRange[]): Reply {

@@ -43,6 +43,10 @@ export function sendFile(env: Env, path: string | URL, options?: SendFileOptions
 export function chooseFile(given: string | URL, options: SendFileOptions = {}): ChosenFile {
   checkOptions(options, ['type', 'download', 'headers'], 'sendFile()');
   const { type, download = false } = options;
+  if (typeof download !== 'boolean' && typeof download !== 'string') {
+    const got = describe(download);
+    throw new TypeError(`download of sendFile() must be a name, true or false, but is ${got}`);
+  }
   const path = toPath(given);
   if (path === undefined) {
     throw new TypeError(`sendFile() takes a path or a file: URL, but got ${describe(given)}`);
@@ -67,8 +71,9 @@ export function replyWithFile(
   }
   const file = diskFile(path, stats);
   const typed = { 'content-type': type, ...given };
-  if (status !== 200)
+  if (status !== 200) {
     return [status, { ...typed, 'content-length': `${file.size}` }, wholeBody(file)];
+  }
   if (env !== undefined) return fileReply(env, file, fileHeaders(file, typed), MAX_RANGES);
   return [200, fileHeaders(file, { 'accept-ranges': 'none', ...typed }), wholeBody(file)];
 }

@@ -87,6 +87,14 @@ test('applies contentType to a body, and leaves a reply its own type and status'
   expect([status, headers['content-type']]).toEqual([404, 'text/plain; charset=utf-8']);
 });
 
+test('takes the type of a body from headers too', async () => {
+  const response = await answering((self) => {
+    self.headers['Content-Type'] = 'text/csv';
+    return 'a,b';
+  });
+  expect(response.headers['content-type']).toBe('text/csv');
+});
+
 test('names the way out for a result that is no body, and for a class with no verb', async () => {
   await expect(answering(() => [{ id: 1 }])).rejects.toThrow(/One\.get\(\) must .*json\(value\)/);
   expect(() => class Empty extends Resource {}.app()).toThrow('Empty needs a method named get');

@@ -70,3 +70,27 @@ test('lets a request in flight finish the chain that it began', async () => {
   go.resolve();
   expect(await answer).toBe('second |/');
 });
+
+test.each([
+  ['/a', { hots: 'a.test' }, 'but got the key hots'],
+  ['/a', { inFront: 'yes' }, 'inFront of register() must be true or false'],
+  ['/a', { host: 'https://a.test' }, 'A host looks like'],
+  ['/a', { host: '*.a.test' }, 'A host looks like'],
+  ['/a', { host: '' }, 'A host looks like'],
+  ['//bücher.test/a', {}, 'A host looks like'],
+  ['//a.test/a', { host: 'b.test' }, 'names its host, and so does the option'],
+])(
+  'refuses %s with %j, which would serve other requests than meant',
+  (prefix, options, message) => {
+    expect(() => new UrlMap().register(prefix, show('a'), options as never)).toThrow(message);
+  },
+);
+
+test('takes an IPv6 address for a host', async () => {
+  const map = new UrlMap({ '//[::1]:8080/a': show('six') });
+  expect(await visit(map, 'http://[::1]:8080/a/b')).toBe('six /a|/b');
+});
+
+test('refuses mounts that are no plain object', () => {
+  expect(() => new UrlMap(show('a') as never)).toThrow('new UrlMap() needs an object');
+});

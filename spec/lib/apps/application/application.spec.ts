@@ -275,3 +275,14 @@ describe('views', () => {
     expect((await client.get('/at/v1/blog/page')).text()).toBe('/at/a.css host');
   });
 });
+
+test.each([
+  [() => new Application({ format: 'json' as never }), 'must be true or false'],
+  [() => new Application().addRoute('GET|POST /a', () => text('')), 'A route looks like'],
+  [
+    () => new Application().addRoute('/a', (() => text('')) as never, { use: [] } as never),
+    'takes nothing after a plain app',
+  ],
+])('refuses what it would otherwise ignore or misread: %#', (build, message) => {
+  expect(build).toThrow(message);
+});

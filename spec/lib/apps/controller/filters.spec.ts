@@ -131,3 +131,7 @@ test('a filter that comes after routing is refused, not ignored', () => {
   Child.app('index');
   expect(() => Parent.before('first')).toThrow('Parent is already routed');
 });
+
+test('a filter for an empty list of actions is refused', () => {
+  expect(() => family().Parent.before('first', { only: [] })).toThrow('is an empty list');
+});

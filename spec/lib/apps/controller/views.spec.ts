@@ -274,9 +274,20 @@ describe('looking up', () => {
     [(Class) => Class.addViews(undefined as never), 'a path or a file URL'],
     [(Class) => Class.addViews({ extensions: { html: '/../x' } }), 'extensions.html must be like'],
     [(Class) => Class.addViews({ extensions: { nosuch: '.x' } }), 'has no media type'],
+    [(Class) => Class.addViews({ extensions: true as never }), 'extensions must be an object'],
     [(Class) => Class.addHelpers({ class: () => '' }), 'a helper named "class"'],
     [(Class) => Class.addHelpers({ a: 1 as never }), 'must be a function'],
   ])('a bad setting is refused at once: %#', (declare, message) => {
     expect(() => declare(class extends Controller {})).toThrow(message);
   });
+});
+
+test('a status in place of the options of render is refused, not ignored', async () => {
+  class Lost extends Controller {
+    static override actions = ['show'];
+    show() {
+      return this.render('missing', 404 as never);
+    }
+  }
+  await expect(mockClient(Lost.app('show')).get('/')).rejects.toThrow('but got a number');
 });

@@ -201,3 +201,8 @@ test('sendFile refuses an option that it would ignore', async () => {
   const app = (env) => sendFile(env, 'package.json', { filename: 'a.json' } as never);
   await expect(mockClient(app).get('/')).rejects.toThrow(/download.*the key filename/);
 });
+
+test('sendFile refuses a download that is neither a name nor a boolean', async () => {
+  const app = (env) => sendFile(env, import.meta.url, { download: null as never });
+  await expect(mockClient(app).get('/')).rejects.toThrow('download of sendFile() must be a name');
+});

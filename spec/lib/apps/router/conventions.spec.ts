@@ -70,6 +70,9 @@ test.each([
   [(r) => r.resources('/a', controller('feed')), 'has nothing to route'],
   [(r) => r.resources('/a', controller('show'), { only: ['edit'] }), 'takes a list from show'],
   [(r) => r.resources('/a', Posts, { except: ['delete'] }), 'but got ["delete"]'],
+  [(r) => r.resources('/a', Posts, { format: 'json' }), 'must be true or false'],
+  [(r) => r.resources('/a', Posts, { name: 7 }), 'must be some text'],
+  [(r) => r.controllers({ posts: Posts }, { format: 'json' }), 'must be true or false'],
   [(r) => r.controllers([Posts]), 'needs a table such as { posts: Posts }'],
 ])('refuses %s', (add, message) => {
   expect(() => add(new Router())).toThrow(message);
