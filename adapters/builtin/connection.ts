@@ -60,10 +60,10 @@ export class HttpConnection implements Connection, Line {
 
   /** In a stop, pipelined requests that have already arrived are still answered. */
   get closing(): boolean {
-    return this.service.stopping && (this.#closeWhenIdle || this.#unread === 0);
+    return this.service.stopping && (this.#closeWhenIdle || this.#unread() === 0);
   }
 
-  get #unread(): number {
+  #unread(): number {
     return this.#ahead.length + (this.#bytes === undefined ? 0 : this.#bytes.length - this.#offset);
   }
 
@@ -91,7 +91,7 @@ export class HttpConnection implements Connection, Line {
   adjustFlow(): void {
     if (this.#state === 'upgraded' || this.#state === 'closed') return;
     const turn = this.#turn;
-    const pause = turn?.receiving ? turn.backedUp : this.#unread >= READ_AHEAD_BYTES;
+    const pause = turn?.receiving ? turn.backedUp : this.#unread() >= READ_AHEAD_BYTES;
     if (pause === this.#paused) return;
     this.#paused = pause;
     if (pause) this.socket.pause();
@@ -222,7 +222,7 @@ export class HttpConnection implements Connection, Line {
     this.#close(true);
   }
 
-  #close(expectMore = this.#turn?.receiving === true || this.#unread > 0): void {
+  #close(expectMore = this.#turn?.receiving === true || this.#unread() > 0): void {
     this.#enter('closed');
     if (expectMore) closeLingering(this.socket);
     else this.socket.destroySoon();

@@ -2,11 +2,12 @@ import type { Env } from '../../lib/contract/env.ts';
 import type { Limits } from '../../lib/contract/limits.ts';
 import { TOKEN } from '../../lib/contract/syntax.ts';
 import { createEnv, type Peer } from '../../lib/exchange/env.ts';
-import { isFieldKept } from '../../lib/exchange/fields.ts';
+import { intern, isFieldKept } from '../../lib/exchange/fields.ts';
 import { HttpError } from '../../lib/http/http-error.ts';
 import { describeName, putField } from '../shared/field-name.ts';
 import { badVersion, headTooLarge, targetTooLong, tooManyFields } from '../shared/http1.ts';
 import { NameTable } from '../shared/name-table.ts';
+import { skipPrintable, wordsOf } from '../shared/words.ts';
 
 const TAB = 0x09;
 const LF = 0x0a;
@@ -19,8 +20,6 @@ const IS_TOKEN = Uint8Array.from({ length: 256 }, (_, byte) =>
   Number(TOKEN.test(String.fromCharCode(byte))),
 );
 
-/** Literals, because an interned method compares by pointer in every router and middleware. */
-const METHODS = ['GET', 'POST', 'PUT', 'HEAD', 'DELETE', 'PATCH', 'OPTIONS'];
 /** Room on the request line for the method and the version. */
 const LINE_EXTRA = 256;
 /** Bytes are turned into text this many at a time, which saves a native call for each value. */
@@ -28,6 +27,7 @@ const WINDOW = 2048;
 /** What a line's reader returns when the line has not ended yet. */
 const PARTIAL = -1;
 
+const methods = new NameTable(intern);
 const names = new NameTable(describeName);
 
 export interface HeadRules {
@@ -71,8 +71,9 @@ export class HeadParser {
   /** Reads up to the end of one head, and returns the offset after what it read. */
   feed(bytes: Buffer, offset: number): number {
     let at = this.#carry === '' ? offset : this.#finishLine(bytes, offset);
+    const words = wordsOf(bytes);
     while (at < bytes.length && !this.#complete) {
-      const next = this.#line(bytes, at);
+      const next = this.#line(bytes, words, at);
       at = next === PARTIAL ? this.#hold(bytes, at) : next;
     }
     this.#window = '';
@@ -94,7 +95,7 @@ export class HeadParser {
     if (end === 0) return this.#hold(bytes, offset);
     const line = Buffer.from(this.#carry + bytes.toString('latin1', offset, end), 'latin1');
     this.#carry = '';
-    this.#line(line, 0);
+    this.#line(line, wordsOf(line), 0);
     this.#window = '';
     return end;
   }
@@ -123,17 +124,18 @@ export class HeadParser {
     if (length > room) throw headTooLarge(limits);
   }
 
-  #line(bytes: Buffer, start: number): number {
+  #line(bytes: Buffer, words: DataView, start: number): number {
     if (bytes[start] === CR) {
       if (!endsLine(bytes, start)) return this.#malformed(bytes, start, 'Request has a stray CR');
       this.#count(2);
       this.#complete = this.#env !== undefined;
       return start + 2;
     }
-    return this.#env ? this.#field(this.#env, bytes, start) : this.#requestLine(bytes, start);
+    if (this.#env === undefined) return this.#requestLine(bytes, words, start);
+    return this.#field(this.#env, bytes, words, start);
   }
 
-  #requestLine(bytes: Buffer, start: number): number {
+  #requestLine(bytes: Buffer, words: DataView, start: number): number {
     const { length } = bytes;
     let at = start;
     while (at < length && IS_TOKEN[bytes[at] as number] === 1) at++;
@@ -155,27 +157,23 @@ export class HeadParser {
     const { limits } = this.#rules;
     if (targetEnd - methodEnd - 1 > limits.targetBytes) throw targetTooLong(limits);
     if (protocol === 'other') throw badVersion();
-    const method = this.#text(bytes, start, methodEnd);
+    const method = methods.get(words, start, methodEnd);
     const target = this.#text(bytes, methodEnd + 1, targetEnd);
-    const known = METHODS.find((name) => name === method);
-    this.#env = createEnv(this.#peer, known ?? method, target, protocol);
+    this.#env = createEnv(this.#peer, method, target, protocol);
     return end + 2;
   }
 
-  #field(env: Env, bytes: Buffer, start: number): number {
+  #field(env: Env, bytes: Buffer, words: DataView, start: number): number {
     const { length } = bytes;
     let at = start;
-    let hash = 0;
-    for (; at < length && IS_TOKEN[bytes[at] as number] === 1; at++) {
-      hash = (Math.imul(hash, 31) + (bytes[at] as number)) | 0;
-    }
+    while (at < length && IS_TOKEN[bytes[at] as number] === 1) at++;
     const colon = at++;
     if (colon === start || colon === length || bytes[colon] !== COLON) {
       return this.#malformed(bytes, start, 'Header line is not "name: value", or is folded');
     }
     while (at < length && isBlank(bytes[at] as number)) at++;
     const valueStart = at;
-    for (; at < length; at++) {
+    for (at = skipPrintable(words, at, length); at < length; at++) {
       const byte = bytes[at] as number;
       if (byte < SPACE ? byte !== TAB : byte === DELETE) break;
     }
@@ -188,7 +186,7 @@ export class HeadParser {
     this.#count(next - start);
     const { limits, underscoreHeaders } = this.#rules;
     if (++this.#fields > limits.headerFields) throw tooManyFields(limits);
-    const name = names.get(bytes, start, colon, hash);
+    const name = names.get(words, start, colon);
     if (name.underscored && !isFieldKept(name.text, underscoreHeaders)) return next;
     this.#seen = putField(env, name, this.#text(bytes, valueStart, at), this.#seen);
     return next;

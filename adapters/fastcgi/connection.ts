@@ -58,14 +58,14 @@ export class FastcgiConnection implements Connection, Line {
     socket.resume();
   }
 
-  get #idle(): boolean {
+  #isIdle(): boolean {
     return this.#turns.size === 0 && this.#leaving.size === 0;
   }
 
   checkTime(now: number): void {
     for (const turn of this.#turns.values()) turn.checkTime(now);
     for (const turn of this.#leaving) turn.checkTime(now);
-    if (!this.#idle) return;
+    if (!this.#isIdle()) return;
     this.#quietSince ??= now;
     if (now - this.#quietSince >= this.#patience()) this.socket.destroy();
   }
@@ -176,7 +176,7 @@ export class FastcgiConnection implements Connection, Line {
 
   /** Closes if that is due, and else reads on if it can. */
   #settle(): void {
-    if (!this.#idle || !(this.#closeWhenIdle || this.#peerDone)) this.adjustFlow();
+    if (!this.#isIdle() || !(this.#closeWhenIdle || this.#peerDone)) this.adjustFlow();
     else if (this.#broken !== 0) this.#breakOff();
     // mod_fcgid takes a close while it is still sending for a crash, even after a whole reply.
     else if (this.#draining !== 0 && !this.#peerDone) this.adjustFlow();

@@ -3,6 +3,7 @@ import type { Gateway } from '../shared/gateway.ts';
 import { Variables } from '../shared/gateway-env.ts';
 import { describeVariable } from '../shared/gateway-names.ts';
 import { NameTable } from '../shared/name-table.ts';
+import { skipPrintable, wordsOf } from '../shared/words.ts';
 
 const names = new NameTable(describeVariable);
 
@@ -10,9 +11,18 @@ const names = new NameTable(describeVariable);
 export function readVariables(records: readonly Buffer[], gateway: Gateway): Variables {
   const bytes = (records.length === 1 && records[0]) || Buffer.concat(records);
   const text = bytes.toString('latin1');
+  const words = wordsOf(bytes);
   const variables = new Variables(gateway);
   locatePairs(bytes, (start, middle, end) => {
-    variables.add(names.get(bytes, start, middle), text.slice(middle, end));
+    const name = names.get(words, start, middle);
+    const printable = name.header !== undefined && isPrintable(words, middle, end);
+    variables.add(name, text.slice(middle, end), printable);
   });
   return variables;
+}
+
+function isPrintable(words: DataView, from: number, to: number): boolean {
+  let at = skipPrintable(words, from, to);
+  while (at < to && words.getUint8(at) >= 0x20) at++;
+  return at === to;
 }

@@ -44,22 +44,22 @@ export class Http1Connection extends Http1Line implements Connection {
     return this.service.stopping && (this.#closeWhenIdle || this.waiting === 0);
   }
 
-  get #headBegun(): boolean {
+  #headBegun(): boolean {
     return this.#headAt !== undefined;
   }
 
   /** How much the parser has been given, which tells one packet from the next. */
-  get #position(): number {
+  #position(): number {
     return this.socket.bytesRead - this.socket.readableLength;
   }
 
-  get #idle(): boolean {
+  #isIdle(): boolean {
     return this.state === 'open' && this.res === undefined && this.waiting === 0;
   }
 
-  get #awaited(): 'head' | 'idle' | 'draining' {
+  #awaited(): 'head' | 'idle' | 'draining' {
     if (this.#latest?.complete === false) return 'draining';
-    return this.#latest === undefined || this.#headBegun ? 'head' : 'idle';
+    return this.#latest === undefined || this.#headBegun() ? 'head' : 'idle';
   }
 
   override take(res: ServerResponse): void {
@@ -100,7 +100,7 @@ export class Http1Connection extends Http1Line implements Connection {
   parse(): void {
     this.#parser.emit('connection', this.socket);
     onRequestBegin(this.socket, () => {
-      this.#headAt = this.#position;
+      this.#headAt = this.#position();
     });
     this.socket.resume();
   }
@@ -137,9 +137,9 @@ export class Http1Connection extends Http1Line implements Connection {
     if (this.state !== 'upgraded') this.transport?.exchange.checkTime(now);
     // A refusal has no exchange to notice a client that never reads it.
     const refusing = this.state === 'last reply' && this.transport === undefined;
-    if (!this.#idle && !refusing) return;
+    if (!this.#isIdle() && !refusing) return;
     const { limits } = this.service;
-    const phase = refusing ? 'refusing' : this.#awaited;
+    const phase = refusing ? 'refusing' : this.#awaited();
     if (phase !== this.#phase) {
       this.#phase = phase;
       this.#since = now;
@@ -186,7 +186,7 @@ export class Http1Connection extends Http1Line implements Connection {
 
   /** Parses a request again if it failed only for raw bytes in its target. */
   #recover(error: ParseError): boolean {
-    if (this.#fault !== undefined || this.#headAt !== this.#position) return false;
+    if (this.#fault !== undefined || this.#headAt !== this.#position()) return false;
     const masked = maskTarget(error, this.#latest);
     if (masked === undefined) return false;
     this.#target = masked.target;
@@ -203,14 +203,14 @@ export class Http1Connection extends Http1Line implements Connection {
 
   /** Between requests, deals with a client that will send no more and a server that takes no more. */
   #settle(): void {
-    if (!this.#idle) return;
+    if (!this.#isIdle()) return;
     const draining = this.#latest?.complete === false;
     if (this.#fault !== undefined) {
       if (draining) this.close(true);
       else this.#refuseHead(this.#fault);
     } else if (this.socket.readableEnded) {
       this.close(false);
-    } else if (this.#closeWhenIdle && !draining && !this.#headBegun) {
+    } else if (this.#closeWhenIdle && !draining && !this.#headBegun()) {
       this.close(false);
     }
   }

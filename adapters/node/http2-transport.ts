@@ -67,7 +67,8 @@ export class Http2Transport implements Transport, InputSource {
   }
 
   pull(): void {
-    if (this.#owesContinue && this.#canRespond) this.#stream.additionalHeaders({ ':status': 100 });
+    if (this.#owesContinue && this.#canRespond())
+      this.#stream.additionalHeaders({ ':status': 100 });
     this.#owesContinue = false;
     this.#stream.resume();
   }
@@ -89,7 +90,7 @@ export class Http2Transport implements Transport, InputSource {
   }
 
   writeHints(head: ReplyHead): void {
-    if (this.#canRespond) this.#stream.additionalHeaders(toHeaders(head));
+    if (this.#canRespond()) this.#stream.additionalHeaders(toHeaders(head));
   }
 
   cut(): void {
@@ -97,7 +98,7 @@ export class Http2Transport implements Transport, InputSource {
     this.#stream.destroy(new Error('The reply was cut off'));
   }
 
-  get #canRespond(): boolean {
+  #canRespond(): boolean {
     return !this.#stream.closed && !this.#stream.destroyed && !this.#stream.headersSent;
   }
 
@@ -122,7 +123,7 @@ export class Http2Transport implements Transport, InputSource {
   }
 
   #respond(head: ReplyHead, endStream: boolean): boolean {
-    if (!this.#canRespond) {
+    if (!this.#canRespond()) {
       this.#abandon();
       return false;
     }

@@ -1,5 +1,5 @@
 import type { Env } from '../../lib/contract/env.ts';
-import { addField, type FieldKey, fieldKey } from '../../lib/exchange/fields.ts';
+import { addField, type FieldKey, fieldKey, intern } from '../../lib/exchange/fields.ts';
 
 /** A request header's name as it was spelled, with what follows from it. Worth remembering. */
 export interface FieldName {
@@ -15,10 +15,17 @@ export interface FieldName {
 export const LONGEST_KEPT = 64;
 
 export function describeName(text: string): FieldName {
-  const [key] = Object.keys({ [fieldKey(text)]: true }) as [FieldKey];
-  let sum = 0;
-  for (let at = 0; at < key.length; at++) sum = (sum * 7 + key.charCodeAt(at)) % 31;
-  return { text, key, underscored: text.includes('_'), bit: 1 << (sum % 30) };
+  const key = intern(fieldKey(text));
+  return { text, key, underscored: text.includes('_'), bit: bitOf(key) };
+}
+
+const bits = new Map<FieldKey, number>();
+
+/** Keys take the 30 bits in turn as they are met, so the usual ones seldom share one. */
+function bitOf(key: FieldKey): number {
+  const hasRoom = bits.size < 512 && key.length <= LONGEST_KEPT;
+  if (hasRoom && !bits.has(key)) bits.set(key, 1 << (bits.size % 30));
+  return bits.get(key) ?? 1;
 }
 
 /**

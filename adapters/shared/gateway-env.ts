@@ -20,7 +20,7 @@ export class Variables {
   /** The last of a repeat wins, which is how a server's config overrides a stock value. */
   readonly #values = { ...BLANK };
   /** nginx before 1.23 passes a repeated header line by line. */
-  readonly #headers: { name: FieldName; value: string }[] = [];
+  readonly #headers: { name: FieldName; value: string; printable: boolean }[] = [];
   /** Those that the `variables` option lists. */
   #extras: Record<string, string> | undefined;
 
@@ -28,9 +28,9 @@ export class Variables {
     this.#gateway = gateway;
   }
 
-  /** The value is text of one character a byte. */
-  add({ text, key, header }: VariableName, value: string): void {
-    if (header !== undefined) this.#headers.push({ name: header, value });
+  /** The value is text of one character a byte. One known to be `printable` is not checked again. */
+  add({ text, key, header }: VariableName, value: string, printable = false): void {
+    if (header !== undefined) this.#headers.push({ name: header, value, printable });
     else if (key === 'REDIRECT_HTTP_AUTHORIZATION') this.#values[key] ||= value;
     else if (key !== undefined) this.#values[key] = value;
     const { variables } = this.#gateway;
@@ -96,13 +96,15 @@ export class Variables {
     const headers = this.#headers;
     const host = this.#host(env);
     const type = this.#values.CONTENT_TYPE || this.#values.HTTP_CONTENT_TYPE;
-    if (host !== '') headers.push({ name: HOST, value: host });
-    if (type !== '') headers.push({ name: CONTENT_TYPE, value: type });
+    if (host !== '') headers.push({ name: HOST, value: host, printable: false });
+    if (type !== '') headers.push({ name: CONTENT_TYPE, value: type, printable: false });
     if (headers.length > limits.headerFields) throw tooManyFields(limits);
     let bytes = env.REQUEST_URI.length;
     let seen = 0;
-    for (const { name, value } of headers) {
-      if (/[\r\n\0]/.test(value)) throw new HttpError(400, 'A header holds a CR, LF or NUL');
+    for (const { name, value, printable } of headers) {
+      if (!printable && /[\r\n\0]/.test(value)) {
+        throw new HttpError(400, 'A header holds a CR, LF or NUL');
+      }
       bytes += name.key.length + value.length;
       seen = putField(env, name, value, seen);
     }
@@ -133,7 +135,9 @@ export class Variables {
   #host(env: Env): string {
     const { HTTP_HOST: host, SERVER_PORT: port } = this.#values;
     const usual = port === '' || port === env.SERVER_PORT;
-    return usual || host === '' || !this.#isNginx || /:\d*$/.test(host) ? host : `${host}:${port}`;
+    return usual || host === '' || !this.#isNginx() || /:\d*$/.test(host)
+      ? host
+      : `${host}:${port}`;
   }
 
   #useServerName(env: Env): void {
@@ -147,11 +151,11 @@ export class Variables {
   /** Whether `SCRIPT_NAME` led the server to a file, rather than being the path under another name. */
   #namesProgram(runsProgram: boolean): boolean {
     const file = this.#values.SCRIPT_FILENAME;
-    if (file === '' || file.startsWith('proxy:') || this.#isNginx) return false;
+    if (file === '' || file.startsWith('proxy:') || this.#isNginx()) return false;
     return runsProgram || this.#values.SERVER_SOFTWARE.startsWith('Apache');
   }
 
-  get #isNginx(): boolean {
+  #isNginx(): boolean {
     return this.#values.SERVER_SOFTWARE.startsWith('nginx');
   }
 

@@ -4,6 +4,7 @@ import type { ReplyHead } from '../../lib/exchange/reply-head.ts';
 import { Service } from '../../lib/exchange/service.ts';
 import { reasonPhrase } from '../../lib/http/status.ts';
 import { parseMount } from './gateway-path.ts';
+import { headerLine } from './header-line.ts';
 
 /** What `cgi` and `fastcgi` take. TLS belongs to the web server, so `tls` has no effect. */
 export interface GatewayOptions extends ServeOptions {
@@ -42,7 +43,7 @@ export function cgiHead({ status, fields, length }: ReplyHead, close: boolean): 
   if (close) text += 'connection: close\r\n';
   for (let at = 0; at < fields.length; at += 2) {
     // The web server would read an app's own `status` header as the status.
-    if (fields[at] !== 'status') text += `${fields[at]}: ${fields[at + 1]}\r\n`;
+    if (fields[at] !== 'status') text += headerLine(fields, at);
   }
   return length === undefined ? `${text}\r\n` : `${text}content-length: ${length}\r\n\r\n`;
 }

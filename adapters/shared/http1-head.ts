@@ -1,6 +1,7 @@
 import { type ReplyHead, toReplyHead } from '../../lib/exchange/reply-head.ts';
 import type { HttpError } from '../../lib/http/http-error.ts';
 import { reasonPhrase } from '../../lib/http/status.ts';
+import { headerLine } from './header-line.ts';
 
 export const CONTINUE = 'HTTP/1.1 100 Continue\r\n\r\n';
 
@@ -12,28 +13,10 @@ let dateSecond = 0;
 export function headText(head: ReplyHead, framing: string): string {
   const { status, fields } = head;
   let text = statusLines[status] || statusLine(status);
-  for (let at = 0; at < fields.length; at += 2) text += lineOf(fields, at);
+  for (let at = 0; at < fields.length; at += 2) text += headerLine(fields, at);
   if (status < 200) return `${text}${framing}\r\n`;
   if (head.length !== undefined) text += `content-length: ${head.length}\r\n`;
   return `${text}${framing}${head.dated ? '\r\n' : lastLines()}`;
-}
-
-/** The last line at each place in a head. `text` is set once a line has come twice in a row. */
-const recent = Array.from({ length: 32 }, () => ({ name: '', value: '', text: '' }));
-
-/** Most lines are the same in every reply, and a finished one saves joining and flattening it. */
-function lineOf(fields: readonly string[], at: number): string {
-  const name = fields[at] as string;
-  const value = fields[at + 1] as string;
-  const line = recent[(at >> 1) % recent.length] as (typeof recent)[number];
-  if (line.name === name && line.value === value) {
-    line.text ||= [name, ': ', value, '\r\n'].join('');
-    return line.text;
-  }
-  line.name = name;
-  line.value = value;
-  line.text = '';
-  return `${name}: ${value}\r\n`;
 }
 
 function statusLine(status: number): string {

@@ -48,11 +48,15 @@ export class LendingSocket extends Socket {
     const size = head.length + length + tail.length;
     const idle = this.writable && this.writableLength === 0;
     if (!idle || this.#descriptor < 0 || size > outgoing.length) return false;
-    outgoing.write(head, 0, 'latin1');
-    if (typeof body !== 'string') outgoing.set(body, head.length);
-    else if (length > 0)
-      outgoing.write(body, head.length, length === body.length ? 'latin1' : 'utf8');
-    if (tail !== '') outgoing.write(tail, size - tail.length, 'latin1');
+    if (typeof body === 'string' && body.length === length) {
+      // A string with as many bytes as characters is ASCII, and goes with the rest in one call.
+      outgoing.write(head + body + tail, 0, 'latin1');
+    } else {
+      outgoing.write(head, 0, 'latin1');
+      if (typeof body === 'string') outgoing.write(body, head.length);
+      else outgoing.set(body, head.length);
+      if (tail !== '') outgoing.write(tail, size - tail.length, 'latin1');
+    }
     let written: number;
     try {
       written = writeSync(this.#descriptor, outgoing, 0, size);

@@ -30,3 +30,8 @@ export function listsToken(header: string | undefined, token: string): boolean {
   const lower = header.toLowerCase();
   return lower.includes(token) && lower.split(',').some((item) => item.trim() === token);
 }
+
+/** The same text as a property key, which V8 compares with a literal or another key by pointer. */
+export function intern<Text extends string>(text: Text): Text {
+  return Object.keys({ [text]: true })[0] as Text;
+}

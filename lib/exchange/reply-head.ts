@@ -1,7 +1,7 @@
 import type { Reply, ReplyHeaders } from '../contract/reply.ts';
 import { LENGTH, NOT_FIELD_TEXT, TOKEN } from '../contract/syntax.ts';
 import { describe } from '../http/describe.ts';
-import { listsToken } from './fields.ts';
+import { intern, listsToken } from './fields.ts';
 
 /** A reply's status and headers, checked so that a transport can write them as they are. */
 export interface ReplyHead {
@@ -40,20 +40,32 @@ export function toReplyHead(status: number, headers: ReplyHeaders): ReplyHead {
     dated: false,
     ascii: true,
   };
-  for (const given of Object.keys(headers)) {
-    const header = checked.get(given) ?? checkName(given);
+  let header = START;
+  // V8 reads a value by its place in a for-in loop with this very test, and else by a look-up.
+  for (const given in headers) {
+    if (!hasOwnProperty.call(headers, given)) continue;
     const value = headers[given];
+    if (header.next?.given !== given) header.next = checked.get(given) ?? checkName(given);
+    header = header.next;
     if (Array.isArray(value)) for (const line of value) addLine(head, header, line);
     else if (value !== undefined) addLine(head, header, value);
   }
   return head;
 }
 
-/** A header's name in lower case, and the last of its values that was plain ASCII. */
+/** What is remembered of a header whose name has been checked. */
 interface Checked {
+  readonly given: string;
+  /** In lower case. */
   readonly name: string;
+  /** The last of its values that was plain ASCII. */
   plain: string;
+  /** The header that last came after it, which mostly does so again and saves a look-up. */
+  next: Checked | undefined;
 }
+
+const START: Checked = { given: '', name: '', plain: '', next: undefined };
+const { hasOwnProperty } = Object.prototype;
 
 // Apps send few distinct names, most with the same value each time. Remembering saves checking both.
 const checked = new Map<string, Checked>();
@@ -61,10 +73,11 @@ const checked = new Map<string, Checked>();
 function checkName(given: string): Checked {
   if (!TOKEN.test(given))
     throw new TypeError(`${JSON.stringify(given)} is not a valid header name`);
-  if (checked.size >= 512) checked.clear();
-  // Property keys are interned, which makes comparing this one with a literal a pointer check.
-  const [name = ''] = Object.keys({ [given.toLowerCase()]: true });
-  const header = { name, plain: '' };
+  if (checked.size >= 512) {
+    checked.clear();
+    START.next = undefined;
+  }
+  const header = { given, name: intern(given.toLowerCase()), plain: '', next: undefined };
   checked.set(given, header);
   return header;
 }
