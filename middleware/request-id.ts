@@ -6,6 +6,7 @@ import { notesOf } from '../lib/exchange/notes.ts';
 import { checkFactory } from '../lib/http/options.ts';
 import { changeHeaders, mergeHeaders } from './shared/change-headers.ts';
 import { badOption, checkType, readToken } from './shared/options.ts';
+import { randomUuid } from './shared/uuid.ts';
 
 export interface RequestIdOptions {
   /** The header that carries the id. Default: `x-request-id`. */
@@ -31,11 +32,10 @@ export function requestId(options: RequestIdOptions = {}): Middleware<{ requestI
   checkType(trustIncoming, 'boolean', 'trustIncoming of requestId()');
   if (generate !== undefined) checkType(generate, 'function', 'generate of requestId()');
   const key = fieldKey(header);
-  const { randomUUID } = process.getBuiltinModule('node:crypto');
   const choose = (env: Env): string => {
     const incoming = trustIncoming ? env[key] : undefined;
     if (incoming !== undefined && HARMLESS.test(incoming)) return incoming;
-    return generate === undefined ? randomUUID() : checkId(generate(env));
+    return generate === undefined ? randomUuid() : checkId(generate(env));
   };
   return named('requestId', (app) => ({
     call(env) {

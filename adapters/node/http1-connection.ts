@@ -10,11 +10,14 @@ import { Http1Line, restartReading } from './http1-line.ts';
 import { maxHeaderSize, type ParseError, toRefusal } from './parse-error.ts';
 import { maskTarget, onRequestBegin, parseAgain } from './raw-target.ts';
 
+/** Stands for a request without a body, so that an idle connection does not keep that in memory. */
+const BODILESS = { complete: true, headersDistinct: {} };
+
 /** A socket that is ours alone: adds the time between requests, parse errors and upgrades. */
 export class Http1Connection extends Http1Line implements Connection {
   readonly #parser: Server;
   /** The request that was parsed last. */
-  #latest: IncomingMessage | undefined;
+  #latest: Pick<IncomingMessage, 'complete' | 'headersDistinct'> | undefined;
   /** While a head is being parsed, the `#position` of the packet in which it began. */
   #headAt: number | undefined;
   #phase: 'head' | 'idle' | 'draining' | 'refusing' | undefined;
@@ -159,6 +162,7 @@ export class Http1Connection extends Http1Line implements Connection {
 
   protected override start(res: ServerResponse): void {
     super.start(res);
+    if (this.#latest === res.req && this.transport?.hasBody === false) this.#latest = BODILESS;
     if (this.#fault !== undefined && this.transport?.receiving) this.#bodyFailed(this.#fault);
   }
 

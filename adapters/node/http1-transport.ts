@@ -64,6 +64,10 @@ export class Http1Transport implements Transport, InputSource {
     this.exchange = new ServerExchange(line.service, this, env);
   }
 
+  get hasBody(): boolean {
+    return this.#input !== undefined;
+  }
+
   /** Whether some of the request body is still to come. */
   get receiving(): boolean {
     return this.#remaining > 0 && !this.#req.complete;

@@ -19,7 +19,10 @@ export interface Masked {
  * for a request that began in the failed packet, this masks those bytes. `before` is the request
  * that came before. Gives nothing for any other error, or where the request's start is in doubt.
  */
-export function maskTarget(error: ParseError, before?: IncomingMessage): Masked | undefined {
+export function maskTarget(
+  error: ParseError,
+  before?: Pick<IncomingMessage, 'headersDistinct'>,
+): Masked | undefined {
   const { code, rawPacket: packet, bytesParsed: at = 0 } = error;
   if (code !== 'HPE_INVALID_URL' || packet === undefined || (packet[at] ?? 0) < 0x80) return;
   const start = packet.lastIndexOf(SPACE, at) + 1;

@@ -43,7 +43,7 @@ export function toReplyHead(status: number, headers: ReplyHeaders): ReplyHead {
   let header = START;
   // V8 reads a value by its place in a for-in loop with this very test, and else by a look-up.
   for (const given in headers) {
-    if (!hasOwnProperty.call(headers, given)) continue;
+    if (!hasOwn.call(headers, given)) continue;
     const value = headers[given];
     if (header.next?.given !== given) header.next = checked.get(given) ?? checkName(given);
     header = header.next;
@@ -65,7 +65,7 @@ interface Checked {
 }
 
 const START: Checked = { given: '', name: '', plain: '', next: undefined };
-const { hasOwnProperty } = Object.prototype;
+const hasOwn = Object.prototype.hasOwnProperty;
 
 // Apps send few distinct names, most with the same value each time. Remembering saves checking both.
 const checked = new Map<string, Checked>();
