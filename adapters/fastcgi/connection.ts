@@ -156,7 +156,7 @@ export class FastcgiConnection implements Connection, Line {
     if (!keep) this.#closeWhenIdle = true;
     if (id === this.#draining) this.#draining = 0;
     if (role === RESPONDER && !full && this.#broken === 0) {
-      this.#turns.set(id, new Turn(this, id));
+      this.#turns.set(id, new Turn(this, id, keep));
       return;
     }
     this.#draining = id;

@@ -11,6 +11,7 @@ import {
   END_REQUEST,
   FastcgiError,
   recordHeader,
+  STDERR,
   STDOUT,
 } from '../../lib/wire/fastcgi-records.ts';
 import { flush } from '../shared/flush.ts';
@@ -44,6 +45,8 @@ export class Turn implements Transport, InputSource {
   /** Whether `STDIN` has yet to end. */
   receiving = true;
   readonly #line: Line;
+  /** Whether the web server means to use the connection again. */
+  readonly #keep: boolean;
   #params: Buffer[] = [];
   #paramBytes = 0;
   /** How many of `#params` are our own. The rest are lent until the end of this read. */
@@ -55,8 +58,9 @@ export class Turn implements Transport, InputSource {
   #announcesClose = false;
   #begunAt: number | undefined;
 
-  constructor(line: Line, id: number) {
+  constructor(line: Line, id: number, keep: boolean) {
     this.#line = line;
+    this.#keep = keep;
     this.id = id;
   }
 
@@ -192,7 +196,11 @@ export class Turn implements Transport, InputSource {
 
   /** The records that end the reply and the request. */
   #last(): string {
-    return recordHeader(STDOUT, this.id, 0) + recordHeader(END_REQUEST, this.id, 8) + COMPLETE;
+    const { id } = this;
+    const last = recordHeader(STDOUT, id, 0) + recordHeader(END_REQUEST, id, 8) + COMPLETE;
+    // FastCGI has no `connection: close`, and nginx loses a POST that it sends as we close. But it
+    // keeps no connection on which anything follows END_REQUEST, and an empty STDERR says nothing.
+    return this.#line.gateway.stopping && this.#keep ? last + recordHeader(STDERR, id, 0) : last;
   }
 
   #openInput(env: Env): Input {

@@ -1,7 +1,7 @@
 import { cpSync, mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { nginx, startNginx } from '../../support/nginx.ts';
+import { nginx, nginxBefore, startNginx } from '../../support/nginx.ts';
 import { describeWith, freePort } from '../../support/programs.ts';
 import { head, Wire } from '../../support/wire.ts';
 import { checkout, project, serve } from '../project.ts';
@@ -35,16 +35,16 @@ describeWith({ nginx }, 'FastCGI workers behind nginx', () => {
   const single = (url: string) =>
     startNginx(`location / { include fastcgi_params; fastcgi_pass ${new URL(url).host}; }`);
 
-  test.each([['one connection a request', single]])(
-    'lose no request in ten restarts under load, with %s',
-    async (_, startSite) => {
-      const server = await fleet(app('v0'), ['-s', 'fastcgi', '-w', '2']);
-      const site = await startSite(server.url);
-      onTestFinished(() => site.stop());
-      // nginx would hide the loss of a GET, by sending it again.
-      await expectTenRestarts(server, site.url, 'POST');
-    },
-  );
+  test.each([
+    ['kept connections', nginxBefore],
+    ['one connection a request', single],
+  ])('lose no request in ten restarts under load, with %s', async (_, startSite) => {
+    const server = await fleet(app('v0'), ['-s', 'fastcgi', '-w', '2']);
+    const site = await startSite(server.url);
+    onTestFinished(() => site.stop());
+    // nginx would hide the loss of a GET, by sending it again.
+    await expectTenRestarts(server, site.url, 'POST');
+  });
 });
 
 test('an old worker finishes its request after the restart has been reported', async () => {
