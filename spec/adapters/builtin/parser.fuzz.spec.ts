@@ -130,3 +130,26 @@ test('refuses endless chunk extensions around little data', () => {
   const { refusal } = parse([start, `1;${'a'.repeat(4000)}\r\nx\r\n`.repeat(20)]);
   expect(refusal).toMatch(/^431 Chunk extensions/);
 });
+
+test('judges every byte alike, wherever in a value it stands', () => {
+  for (let byte = 0; byte < 256; byte++) {
+    const allowed = byte === 0x09 || (byte >= 0x20 && byte !== 0x7f);
+    for (let at = 1; at < 10; at++) {
+      const value = `${'\xe9'.repeat(at)}${String.fromCharCode(byte)}${'b'.repeat(10 - at)}`;
+      const { requests } = parse([`GET / HTTP/1.0\r\nX-A: ${value}\r\n\r\n`]);
+      expect(requests.map(({ env }) => env.HTTP_X_A)).toEqual(allowed ? [value] : []);
+    }
+  }
+});
+
+test('tells apart names that have one length and one ending', () => {
+  const names = ['AAAAA-ID-X', 'AAAAB-ID-X', 'BAAAA-ID-X', 'AAAAA-ID-X'];
+  const { requests } = parse([
+    `GET / HTTP/1.0\r\n${names.map((name, at) => `${name}: ${at}\r\n`).join('')}\r\n`,
+  ]);
+  expect(requests[0].env).toMatchObject({
+    HTTP_AAAAA_ID_X: '0, 3',
+    HTTP_AAAAB_ID_X: '1',
+    HTTP_BAAAA_ID_X: '2',
+  });
+});

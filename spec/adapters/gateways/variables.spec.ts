@@ -99,6 +99,9 @@ test.each<[Params, object]>([
   [{ CONTENT_LENGTH: '-1' }, { status: 400 }],
   [{ HTTP_HOST: 'a/b' }, { status: 400 }],
   [{ HTTP_X_A: 'a\nb' }, { status: 400 }],
+  [{ HTTP_X_A: 'abcde\rfghi' }, { status: 400 }],
+  [{ HTTP_X_A: 'abcdefgh\0' }, { status: 400 }],
+  [{ HTTP_X_A: 'a\tbcdefgh' }, { HTTP_X_A: 'a\tbcdefgh' }],
   [{ REQUEST_URI: '/%zz' }, { status: 400 }],
 ])('reads %j as %j', async (params, expected) => {
   expect(await envFor(params)).toMatchObject(expected);

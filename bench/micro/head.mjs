@@ -1,0 +1,51 @@
+// The tricks of the head parsers against the plain ways. Run after `npm run build`.
+import { describeName } from '../../build/adapters/shared/field-name.js';
+import { NameTable } from '../../build/adapters/shared/name-table.js';
+import { skipPrintable, wordsOf } from '../../build/adapters/shared/words.js';
+import { browserHeaders } from '../harness/browser.mjs';
+import { compare } from './compare.mjs';
+
+const heads = Array.from({ length: 300 }, (_, n) => {
+  let text = '';
+  const lines = Object.entries(browserHeaders(n)).map(([name, value]) => {
+    const start = text.length;
+    text += `${name}: ${value}\r\n`;
+    return { start, colon: start + name.length };
+  });
+  const bytes = Buffer.from(text);
+  return { text, bytes, words: wordsOf(bytes), lines };
+});
+
+function endOfValue(bytes, from) {
+  let at = from;
+  while (bytes[at] >= 0x20 && bytes[at] !== 0x7f) at++;
+  return at;
+}
+
+compare('the values of a head', {
+  'by words'(call) {
+    const { bytes, words, lines } = heads[call % heads.length];
+    for (const { colon } of lines) endOfValue(bytes, skipPrintable(words, colon, bytes.length));
+  },
+  'by bytes'(call) {
+    const { bytes, lines } = heads[call % heads.length];
+    for (const { colon } of lines) endOfValue(bytes, colon);
+  },
+});
+
+const table = new NameTable(describeName);
+const map = new Map();
+
+compare('the names of a head', {
+  NameTable(call) {
+    const { words, lines } = heads[call % heads.length];
+    for (const { start, colon } of lines) table.get(words, start, colon);
+  },
+  Map(call) {
+    const { text, lines } = heads[call % heads.length];
+    for (const { start, colon } of lines) {
+      const name = text.slice(start, colon);
+      if (map.get(name) === undefined) map.set(name, describeName(name));
+    }
+  },
+});
