@@ -1,3 +1,4 @@
+import { SERVE_OPTIONS } from '../adapters/shared/serve-options.ts';
 import { stopOnSignals } from '../adapters/shared/signals.ts';
 import type { ServeOptions, Server } from '../lib/contract/adapter.ts';
 import { resolveLimits } from '../lib/contract/limits.ts';
@@ -42,6 +43,12 @@ export async function serveConfig(config: Config, placement: Placement): Promise
   surviveStrayErrors(options.errors);
   const choice = flags.server ?? configured;
   const adapter = typeof choice === 'string' ? await adapters.load(choice) : choice;
+  if (choice !== configured) {
+    // What the config's own adapter takes beyond the usual means nothing to another.
+    for (const name of Object.keys(options)) {
+      if (!Object.hasOwn(SERVE_OPTIONS, name)) Reflect.deleteProperty(options, name);
+    }
+  }
   if (flags.mount !== undefined) {
     if (adapter.name === 'builtin' || adapter.name === 'node') {
       throw new UsageError('--mount goes with -s cgi or -s fastcgi (else use stack().map())');

@@ -2,9 +2,9 @@ import { named } from '../lib/compose/app.ts';
 import type { Selection } from '../lib/compose/selector.ts';
 import type { Middleware } from '../lib/contract/app.ts';
 import { HttpError } from '../lib/http/http-error.ts';
-import { checkFactory } from '../lib/http/options.ts';
+import { badOption, checkFactory } from '../lib/http/options.ts';
 import { quote } from '../lib/http/quote.ts';
-import { badOption, readSelection, toList } from './shared/options.ts';
+import { readSelection, toList } from './shared/options.ts';
 
 export interface AllowedHostsOptions extends Selection {
   /** Names or addresses: `example.com`, `*.example.com` for all below it, `localhost:3000`. */

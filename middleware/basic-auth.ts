@@ -4,8 +4,7 @@ import type { Middleware } from '../lib/contract/app.ts';
 import type { Env } from '../lib/contract/env.ts';
 import { describe } from '../lib/http/describe.ts';
 import { HttpError } from '../lib/http/http-error.ts';
-import { checkFactory } from '../lib/http/options.ts';
-import { isTable } from '../lib/lint/plain.ts';
+import { badOption, checkFactory, checkFunction, isTable } from '../lib/http/options.ts';
 import { mapAnswer } from '../lib/stores/ask-store.ts';
 import {
   checkSecret,
@@ -15,7 +14,7 @@ import {
   type Verified,
 } from './guarding/credentials.ts';
 import { isAmongSecrets } from './guarding/secrets.ts';
-import { badOption, checkType, readSelection } from './shared/options.ts';
+import { readSelection } from './shared/options.ts';
 
 export interface BasicAuthOptions<Result = true, Needs = {}> extends Selection<Needs> {
   /** Passwords by user name. One that is `undefined` compiles, and is refused at start-up. */
@@ -45,7 +44,7 @@ export function basicAuth(options: BasicAuthOptions<unknown> = {}): Middleware {
     throw new TypeError('basicAuth() needs either users: { name: password } or verify');
   }
   const { realm = 'Restricted', verify = verifyAgainst(options.users) } = options;
-  checkType(verify, 'function', 'verify of basicAuth()');
+  checkFunction(verify, 'verify of basicAuth()');
   const challenge = `Basic ${realmParameter(realm, 'basicAuth()')}, charset="UTF-8"`;
   const refusal = () =>
     new HttpError(401, undefined, { headers: { 'www-authenticate': challenge } });

@@ -3,7 +3,7 @@ import type { Selection } from '../lib/compose/selector.ts';
 import type { Middleware } from '../lib/contract/app.ts';
 import type { Env } from '../lib/contract/env.ts';
 import { HttpError } from '../lib/http/http-error.ts';
-import { checkFactory } from '../lib/http/options.ts';
+import { checkFactory, checkFunction } from '../lib/http/options.ts';
 import { mapAnswer } from '../lib/stores/ask-store.ts';
 import {
   checkSecret,
@@ -13,7 +13,7 @@ import {
   type Verified,
 } from './guarding/credentials.ts';
 import { isAmongSecrets } from './guarding/secrets.ts';
-import { checkType, readSelection, toList } from './shared/options.ts';
+import { readSelection, toList } from './shared/options.ts';
 
 export interface BearerAuthOptions<Result = true, Needs = {}> extends Selection<Needs> {
   /** The token, or several, of which the later ones may be unset. Checked at start-up. */
@@ -44,7 +44,7 @@ export function bearerAuth(options: BearerAuthOptions<unknown> = {}): Middleware
   const hasOne = options.verify === undefined ? 'token' in options : options.token === undefined;
   if (!hasOne) throw new TypeError('bearerAuth() needs either token or verify');
   const { realm = 'Restricted', verify = verifyAgainst(toList(options.token)) } = options;
-  checkType(verify, 'function', 'verify of bearerAuth()');
+  checkFunction(verify, 'verify of bearerAuth()');
   const challenge = `Bearer ${realmParameter(realm, 'bearerAuth()')}`;
   const invalid = `${challenge}, error="invalid_token"`;
   const applies = readSelection(options, 'bearerAuth()');

@@ -5,8 +5,8 @@ import type { Env } from '../lib/contract/env.ts';
 import { repeatable } from '../lib/contract/rules.ts';
 import { NO_INPUT } from '../lib/exchange/input.ts';
 import { HttpError } from '../lib/http/http-error.ts';
-import { checkFactory } from '../lib/http/options.ts';
-import { checkBound, readSelection } from './shared/options.ts';
+import { checkBound, checkFactory } from '../lib/http/options.ts';
+import { readSelection } from './shared/options.ts';
 
 export interface BodyLimitOptions extends Selection {
   /** The largest request body, in bytes as sent. Default: 1 MiB. */

@@ -1,9 +1,8 @@
 import { mapReply, named } from '../lib/compose/app.ts';
 import type { Middleware } from '../lib/contract/app.ts';
 import { forbidsBody, type Reply } from '../lib/contract/reply.ts';
-import { checkFactory } from '../lib/http/options.ts';
+import { badOption, checkFactory } from '../lib/http/options.ts';
 import { withHeader } from '../lib/http/reply-headers.ts';
-import { badOption } from './shared/options.ts';
 
 export interface ContentTypeOptions {
   /** Default: `text/plain; charset=utf-8`, which no browser runs as a page. */

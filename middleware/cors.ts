@@ -4,12 +4,12 @@ import type { Middleware } from '../lib/contract/app.ts';
 import type { Env } from '../lib/contract/env.ts';
 import type { Reply, ReplyHeaders } from '../lib/contract/reply.ts';
 import { HttpError } from '../lib/http/http-error.ts';
-import { checkFactory } from '../lib/http/options.ts';
+import { checkFactory, checkFlag, checkWhole } from '../lib/http/options.ts';
 import { quote } from '../lib/http/quote.ts';
 import { addVary } from '../lib/http/vary.ts';
 import { mapAnswer } from '../lib/stores/ask-store.ts';
 import { changeHeaders, mergeHeaders } from './shared/change-headers.ts';
-import { checkType, readOrigin, readSelection, readToken, toList } from './shared/options.ts';
+import { readOrigin, readSelection, readToken, toList } from './shared/options.ts';
 
 type OriginTest = (origin: string, env: Env) => boolean | Promise<boolean>;
 
@@ -96,10 +96,8 @@ function readOptions(options: CorsOptions | undefined) {
   }
   const { origin, credentials = false, allowHeaders, exposeHeaders = [], maxAge = 600 } = options;
   const { methods = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE'] } = options;
-  checkType(credentials, 'boolean', 'credentials of cors()');
-  if (!Number.isSafeInteger(maxAge) || maxAge < 0) {
-    throw new RangeError(`maxAge of cors() must be whole seconds, 0 or more, but is ${maxAge}`);
-  }
+  checkFlag(credentials, 'credentials of cors()');
+  checkWhole(maxAge, 'maxAge of cors()', { least: 0, unit: 'seconds' });
   function checkWildcard(given: readonly unknown[], name: string): boolean {
     if (!credentials || !given.includes('*')) return given.includes('*');
     throw new TypeError(`${name} of cors() cannot be '*' with credentials (list what is allowed)`);
@@ -118,7 +116,11 @@ function readOptions(options: CorsOptions | undefined) {
     onPreflight: {
       ...always,
       ...listHeader('allow-methods', methods, 'methods'),
-      ...listHeader('allow-headers', allowHeaders ?? [], 'allowHeaders'),
+      ...listHeader(
+        'allow-headers',
+        allowHeaders === undefined ? [] : allowHeaders,
+        'allowHeaders',
+      ),
       'access-control-max-age': String(maxAge),
     },
   };

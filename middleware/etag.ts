@@ -5,9 +5,8 @@ import { listsToken } from '../lib/exchange/fields.ts';
 import { joinChunks } from '../lib/http/body.ts';
 import { isGetOrHead, weaken } from '../lib/http/conditions.ts';
 import { diskFile, statOf } from '../lib/http/files/disk-file.ts';
-import { checkFactory } from '../lib/http/options.ts';
+import { checkFactory, checkFlag } from '../lib/http/options.ts';
 import { withHeader } from '../lib/http/reply-headers.ts';
-import { checkType } from './shared/options.ts';
 
 export interface EtagOptions {
   /** Whether tags are marked `W/`, for when something above changes the bytes. Default: false. */
@@ -23,7 +22,7 @@ export interface EtagOptions {
 export function etag(options: EtagOptions = {}): Middleware {
   checkFactory(options, ['weak'], 'etag()');
   const { weak = false } = options;
-  checkType(weak, 'boolean', 'weak of etag()');
+  checkFlag(weak, 'weak of etag()');
 
   function tag(reply: Reply): Reply {
     const [status, headers, body] = reply;

@@ -4,8 +4,8 @@ import type { App, Middleware } from '../lib/contract/app.ts';
 import type { Env, Exchange } from '../lib/contract/env.ts';
 import { isUpgradeBody, type Reply } from '../lib/contract/reply.ts';
 import { HttpError } from '../lib/http/http-error.ts';
-import { checkFactory } from '../lib/http/options.ts';
-import { checkBound, readSelection } from './shared/options.ts';
+import { checkBound, checkFactory } from '../lib/http/options.ts';
+import { readSelection } from './shared/options.ts';
 
 export interface LockOptions extends Selection {
   /** How many requests may wait for their turn; more get a 503. Default: 1,000. */

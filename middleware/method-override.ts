@@ -4,7 +4,7 @@ import type { Middleware } from '../lib/contract/app.ts';
 import type { Env } from '../lib/contract/env.ts';
 import { fieldKey } from '../lib/exchange/fields.ts';
 import { HttpError, isHttpError } from '../lib/http/http-error.ts';
-import { checkFactory } from '../lib/http/options.ts';
+import { badOption, checkFactory } from '../lib/http/options.ts';
 import { quote } from '../lib/http/quote.ts';
 import { watchField } from '../lib/http/request/field-watch.ts';
 import { HttpRequest } from '../lib/http/request.ts';
@@ -14,7 +14,7 @@ import {
   leadingFields,
   outgrowsReplay,
 } from './shared/leading-fields.ts';
-import { badOption, readSelection, readToken, toList } from './shared/options.ts';
+import { readSelection, readToken, toList } from './shared/options.ts';
 
 export interface MethodOverrideOptions extends Selection {
   /** The form field or query key that names the method, or `false`. Default: `_method`. */
@@ -35,7 +35,8 @@ type Added = { originalMethod?: string };
 export function methodOverride(options: MethodOverrideOptions = {}): Middleware<Added> {
   checkFactory(options, ['field', 'header', 'methods', 'only', 'except'], 'methodOverride()');
   const { field = '_method', header = 'x-http-method-override' } = options;
-  const allowed = new Set(toList(options.methods ?? ['PUT', 'PATCH', 'DELETE']).map(readMethod));
+  const { methods = ['PUT', 'PATCH', 'DELETE'] } = options;
+  const allowed = new Set(toList(methods).map(readMethod));
   const headerKey = header !== false && fieldKey(readToken(header, 'header of methodOverride()'));
   if (field !== false) readToken(field, 'field of methodOverride()');
   const applies = readSelection(options, 'methodOverride()');

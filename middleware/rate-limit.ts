@@ -4,14 +4,20 @@ import type { App, Middleware } from '../lib/contract/app.ts';
 import type { Env } from '../lib/contract/env.ts';
 import { logRequestError } from '../lib/http/error-log.ts';
 import { HttpError } from '../lib/http/http-error.ts';
-import { checkFactory } from '../lib/http/options.ts';
+import {
+  badOption,
+  checkFactory,
+  checkFlag,
+  checkFunction,
+  checkWhole,
+} from '../lib/http/options.ts';
 import { askStore, mapAnswer, STORE_TIMEOUT } from '../lib/stores/ask-store.ts';
 import { defaultStore } from '../lib/stores/default-store.ts';
 import { digest } from '../lib/stores/digest.ts';
 import { checkStore, type Store, type StoreCounter } from '../lib/stores/store.ts';
 import { networkOf } from './guarding/network.ts';
 import { changeHeaders, mergeHeaders } from './shared/change-headers.ts';
-import { badOption, checkType, checkWhole, readSelection, readToken } from './shared/options.ts';
+import { readSelection, readToken } from './shared/options.ts';
 
 type Key = string | number | undefined;
 /** `undefined` where the store failed and the request may pass. */
@@ -117,9 +123,9 @@ function readOptions<Needs>(options: RateLimitOptions<Needs>) {
   checkWhole(window, 'window of rateLimit()', { unit: 'milliseconds' });
   checkWhole(storeTimeout, 'storeTimeout of rateLimit()', { unit: 'milliseconds' });
   checkWhole(ipv6Prefix, 'ipv6Prefix of rateLimit()', { most: 128, unit: 'bits' });
-  if (key !== undefined) checkType(key, 'function', 'key of rateLimit()');
-  checkType(headers, 'boolean', 'headers of rateLimit()');
-  checkType(failOpen, 'boolean', 'failOpen of rateLimit()');
+  checkFunction(key, 'key of rateLimit()');
+  checkFlag(headers, 'headers of rateLimit()');
+  checkFlag(failOpen, 'failOpen of rateLimit()');
   checkStore(store, 'rateLimit()');
   const { name = `${limit}-${window}${fingerprint(options)}` } = options;
   const prefix = `rate-limit:v1:${readToken(name, 'name of rateLimit()')}:`;

@@ -6,10 +6,9 @@ import { isUpgradeBody, type Reply, type ReplyHeaders } from '../lib/contract/re
 import { NO_INPUT } from '../lib/exchange/input.ts';
 import { openBody, toBytes } from '../lib/http/body.ts';
 import { isHttpError } from '../lib/http/http-error.ts';
-import { checkFactory } from '../lib/http/options.ts';
+import { badOption, checkFactory, checkWhole } from '../lib/http/options.ts';
 import { encodePath, escapeByte } from '../lib/http/path.ts';
 import { quote } from '../lib/http/quote.ts';
-import { badOption, checkWhole } from './shared/options.ts';
 
 export interface RecursiveOptions {
   /** How deep forwards and includes may nest. Default: 10. */

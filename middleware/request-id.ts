@@ -3,9 +3,9 @@ import type { Middleware } from '../lib/contract/app.ts';
 import type { Env } from '../lib/contract/env.ts';
 import { fieldKey } from '../lib/exchange/fields.ts';
 import { notesOf } from '../lib/exchange/notes.ts';
-import { checkFactory } from '../lib/http/options.ts';
+import { badOption, checkFactory, checkFlag, checkFunction } from '../lib/http/options.ts';
 import { changeHeaders, mergeHeaders } from './shared/change-headers.ts';
-import { badOption, checkType, readToken } from './shared/options.ts';
+import { readToken } from './shared/options.ts';
 import { randomUuid } from './shared/uuid.ts';
 
 export interface RequestIdOptions {
@@ -29,8 +29,8 @@ export function requestId(options: RequestIdOptions = {}): Middleware<{ requestI
   checkFactory(options, ['header', 'trustIncoming', 'generate'], 'requestId()');
   const { header: given = 'x-request-id', trustIncoming = false, generate } = options;
   const header = readToken(given, 'header of requestId()').toLowerCase();
-  checkType(trustIncoming, 'boolean', 'trustIncoming of requestId()');
-  if (generate !== undefined) checkType(generate, 'function', 'generate of requestId()');
+  checkFlag(trustIncoming, 'trustIncoming of requestId()');
+  checkFunction(generate, 'generate of requestId()');
   const key = fieldKey(header);
   const choose = (env: Env): string => {
     const incoming = trustIncoming ? env[key] : undefined;

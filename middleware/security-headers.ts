@@ -2,9 +2,9 @@ import { named } from '../lib/compose/app.ts';
 import type { Middleware } from '../lib/contract/app.ts';
 import type { Env } from '../lib/contract/env.ts';
 import type { ReplyHeaders } from '../lib/contract/reply.ts';
-import { checkFactory } from '../lib/http/options.ts';
+import { badOption, checkFactory, checkFlag, isTable } from '../lib/http/options.ts';
 import { changeHeaders, mergeHeaders } from './shared/change-headers.ts';
-import { badOption, checkType, readToken, toList } from './shared/options.ts';
+import { readToken, toList } from './shared/options.ts';
 
 type Value = string | false;
 /** A policy as text, or its directives: `{ 'img-src': ["'self'", 'data:'] }`. */
@@ -65,8 +65,8 @@ export function securityHeaders(options?: SecurityHeadersOptions): Middleware;
 export function securityHeaders(options: SecurityHeadersOptions = {}): Middleware {
   checkFactory(options, [...NAMES, 'nonce'], 'securityHeaders()');
   const { nonce = false } = options;
-  checkType(nonce, 'boolean', 'nonce of securityHeaders()');
-  const all = NAMES.flatMap((name) => readHeader(name, options[name] ?? DEFAULTS[name]));
+  checkFlag(nonce, 'nonce of securityHeaders()');
+  const all = NAMES.flatMap((name) => readHeader(name, options[name]));
   const policies = all.filter(([, value]) => value.includes(NONCE));
   if (policies.length > 0 !== nonce) {
     throw new TypeError(
@@ -93,10 +93,10 @@ export function securityHeaders(options: SecurityHeadersOptions = {}): Middlewar
   }));
 }
 
-function readHeader(name: Name, given: Policy): [name: string, value: string][] {
+function readHeader(name: Name, given: Policy = DEFAULTS[name]): [name: string, value: string][] {
   if (given === false) return [];
   const option = `${name} of securityHeaders()`;
-  const hasDirectives = name.startsWith('contentSecurity') && typeof given === 'object';
+  const hasDirectives = name.startsWith('contentSecurity') && isTable(given);
   const value = hasDirectives ? joinDirectives(given, option) : given;
   if (typeof value !== 'string' || !/^[ -~]+$/.test(value)) {
     throw badOption(option, 'one line of ASCII text, or false', value);

@@ -4,9 +4,8 @@ import type { Env } from '../lib/contract/env.ts';
 import type { Reply } from '../lib/contract/reply.ts';
 import { notesOf } from '../lib/exchange/notes.ts';
 import { logError, logRequestError } from '../lib/http/error-log.ts';
-import { checkFactory } from '../lib/http/options.ts';
+import { badOption, checkFactory } from '../lib/http/options.ts';
 import { isFault } from './shared/fault.ts';
-import { badOption } from './shared/options.ts';
 
 export interface ShowExceptionsOptions {
   /**

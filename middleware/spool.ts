@@ -2,7 +2,7 @@ import { named } from '../lib/compose/app.ts';
 import type { Middleware } from '../lib/contract/app.ts';
 import { repeatable } from '../lib/contract/rules.ts';
 import { NO_INPUT } from '../lib/exchange/input.ts';
-import { checkFactory } from '../lib/http/options.ts';
+import { checkFactory, checkWhole } from '../lib/http/options.ts';
 import { SPOOL_MEMORY_BYTES, Spool } from '../lib/http/uploads/spool.ts';
 
 export interface SpoolOptions {
@@ -18,10 +18,7 @@ export interface SpoolOptions {
 export function spool(options: SpoolOptions = {}): Middleware {
   checkFactory(options, ['memoryBytes'], 'spool()');
   const { memoryBytes = SPOOL_MEMORY_BYTES } = options;
-  if (!Number.isSafeInteger(memoryBytes) || memoryBytes < 0) {
-    const got = String(memoryBytes);
-    throw new RangeError(`memoryBytes of spool() must be a whole number, 0 or more, but is ${got}`);
-  }
+  checkWhole(memoryBytes, 'memoryBytes of spool()', { least: 0, unit: 'bytes' });
   return named('spool', (app) => ({
     call(env) {
       if (env.input !== NO_INPUT && !(repeatable in env.input)) {

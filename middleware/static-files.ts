@@ -23,8 +23,9 @@ export interface StaticFilesOptions extends FilesOptions {
 export function staticFiles(options: StaticFilesOptions): Middleware {
   checkFactory(options, [...FILES_OPTIONS, 'prefix'], 'staticFiles()');
   const settings = resolveOptions('staticFiles()', options);
+  const { prefix = '/' } = options;
   const mounts = new MountTable<Site>();
-  mounts.set(parsePrefix(options.prefix ?? '/'), new Site(settings, 'staticFiles()'));
+  mounts.set(parsePrefix(prefix), new Site(settings, 'staticFiles()'));
   return named('staticFiles', (app) => ({
     call(env) {
       const match = isGetOrHead(env) && !wantsSocket(env) && mounts.match(env);

@@ -7,9 +7,9 @@ import { afterLimit } from '../lib/exchange/timer.ts';
 import { releaseBody } from '../lib/http/body.ts';
 import { isAbortOf, logRequestError } from '../lib/http/error-log.ts';
 import { HttpError, isHttpError } from '../lib/http/http-error.ts';
-import { checkFactory } from '../lib/http/options.ts';
+import { checkBound, checkFactory } from '../lib/http/options.ts';
 import { Deadline } from './guarding/deadline.ts';
-import { checkBound, readSelection } from './shared/options.ts';
+import { readSelection } from './shared/options.ts';
 
 export interface TimeoutOptions extends Selection {
   /** Milliseconds for the app to return its reply. A streamed body may go on. Default: 30,000. */

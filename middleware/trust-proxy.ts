@@ -5,9 +5,9 @@ import type { Env } from '../lib/contract/env.ts';
 import { setAuthority } from '../lib/exchange/env.ts';
 import { fieldKey } from '../lib/exchange/fields.ts';
 import { lazyPackage } from '../lib/http/lazy-package.ts';
-import { checkFactory } from '../lib/http/options.ts';
+import { badOption, checkFactory, checkFlag } from '../lib/http/options.ts';
 import { plainClaims, readAddress, standardClaims } from './guarding/forwarding.ts';
-import { badOption, checkType, readToken, toList } from './shared/options.ts';
+import { readToken, toList } from './shared/options.ts';
 
 export interface TrustProxyOptions {
   /**
@@ -38,7 +38,7 @@ export function trustProxy(options: TrustProxyOptions = {}): Middleware {
   const { proxies = [], header = 'x-forwarded-for' } = options;
   const { proto = true, host = false, port = false } = options;
   for (const [name, value] of Object.entries({ proto, host, port })) {
-    checkType(value, 'boolean', `${name} of trustProxy()`);
+    checkFlag(value, `${name} of trustProxy()`);
   }
   const key = fieldKey(readToken(header, 'header of trustProxy()'));
   const claims = key === 'HTTP_FORWARDED' ? standardClaims : plainClaims(key);

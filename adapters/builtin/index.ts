@@ -4,6 +4,7 @@ import { Service } from '../../lib/exchange/service.ts';
 import { LendingSocket } from '../shared/lending-socket.ts';
 import { listen } from '../shared/listener.ts';
 import { overTls } from '../shared/negotiation.ts';
+import { checkServeOptions } from '../shared/serve-options.ts';
 import { HttpConnection } from './connection.ts';
 
 /**
@@ -14,6 +15,7 @@ import { HttpConnection } from './connection.ts';
 export const builtin: Adapter = {
   name: 'builtin',
   async serve(app, options = {}) {
+    checkServeOptions(options, 'builtin.serve()');
     const service = new Service(app, options, 'builtin.serve()');
     const accept = (socket: Socket) => new HttpConnection(socket, service);
     const { tls } = options;

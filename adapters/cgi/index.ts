@@ -3,6 +3,7 @@ import { withLifecycles } from '../../lib/exchange/lifecycle.ts';
 import { afterLimit } from '../../lib/exchange/timer.ts';
 import { logError } from '../../lib/http/error-log.ts';
 import { Gateway, type GatewayOptions } from '../shared/gateway.ts';
+import { checkServeOptions } from '../shared/serve-options.ts';
 import { claimProcess, isCgiProcess } from './process.ts';
 import { Turn } from './turn.ts';
 
@@ -25,6 +26,7 @@ let served = false;
 export const cgi: Adapter<GatewayOptions> = {
   name: 'cgi',
   async serve(app, options = {}) {
+    checkServeOptions(options, 'cgi.serve()');
     const gateway = new Gateway(app, options, 'cgi.serve()');
     if (!process.env.REQUEST_METHOD) {
       const hint = 'to try it in a shell, set REQUEST_METHOD=GET REQUEST_URI=/';

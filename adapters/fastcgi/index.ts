@@ -3,6 +3,7 @@ import { peerOf } from '../shared/address.ts';
 import { Gateway, type GatewayOptions } from '../shared/gateway.ts';
 import { LendingSocket } from '../shared/lending-socket.ts';
 import { listen } from '../shared/listener.ts';
+import { checkServeOptions } from '../shared/serve-options.ts';
 import { FastcgiConnection } from './connection.ts';
 import { inheritsListener } from './inherited.ts';
 
@@ -17,6 +18,7 @@ export type { GatewayOptions };
 export const fastcgi: Adapter<GatewayOptions> = {
   name: 'fastcgi',
   async serve(app, options = {}) {
+    checkServeOptions(options, 'fastcgi.serve()');
     const gateway = new Gateway(app, options, 'fastcgi.serve()');
     const addressed = (options.port ?? options.host ?? options.socket ?? options.fd) !== undefined;
     const fd = !addressed && inheritsListener() ? 0 : options.fd;

@@ -1,6 +1,8 @@
 import type { AdapterOptions } from '../../lib/contract/adapter.ts';
 import type { AppLike } from '../../lib/contract/app.ts';
 import { Service } from '../../lib/exchange/service.ts';
+import { checkOptions } from '../../lib/http/options.ts';
+import { GUEST_OPTIONS } from '../shared/serve-options.ts';
 import { Watch } from '../shared/watch.ts';
 import { FetchTransport } from './transport.ts';
 
@@ -16,6 +18,7 @@ export type FetchHandler = (request: Request, info?: unknown) => Response | Prom
  * Deno.serve({ hostname: '127.0.0.1', port: 9292 }, toFetchHandler(app));
  */
 export function toFetchHandler(app: AppLike, options: AdapterOptions = {}): FetchHandler {
+  checkOptions(options, GUEST_OPTIONS, 'toFetchHandler()');
   const service = new Service(app, options, 'toFetchHandler()');
   const watch = new Watch(service.sweepInterval);
   return (request, info) => new FetchTransport(service, request, info).run(watch);

@@ -1,9 +1,9 @@
 import type { Socket } from 'node:net';
 import type { Adapter, ServeOptions } from '../../lib/contract/adapter.ts';
 import { Service } from '../../lib/exchange/service.ts';
-import { describe } from '../../lib/http/describe.ts';
 import { listen, type Protocol } from '../shared/listener.ts';
 import { byPreface, overTls } from '../shared/negotiation.ts';
+import { checkServeOptions } from '../shared/serve-options.ts';
 import { Http1Server } from './http1-server.ts';
 import { Http2Connection } from './http2-connection.ts';
 
@@ -25,15 +25,13 @@ export interface NodeOptions extends ServeOptions {
 export const node: Adapter<NodeOptions> = {
   name: 'node',
   async serve(app, options = {}) {
+    checkServeOptions(options, 'node.serve()');
     const service = new Service(app, options, 'node.serve()');
     return listen(service, options, protocolFor(service, options));
   },
 };
 
 function protocolFor(service: Service, { tls, http2 = false }: NodeOptions): Protocol {
-  if (typeof http2 !== 'boolean') {
-    throw new TypeError(`The http2 option must be true or false, but is ${describe(http2)}`);
-  }
   const server = new Http1Server(service);
   const accept = (socket: Socket) => server.accept(socket);
   const acceptHttp2 = (socket: Socket) => new Http2Connection(service, socket);

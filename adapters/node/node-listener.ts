@@ -5,7 +5,9 @@ import type { Duplex } from 'node:stream';
 import type { AdapterOptions } from '../../lib/contract/adapter.ts';
 import type { AppLike } from '../../lib/contract/app.ts';
 import { Service } from '../../lib/exchange/service.ts';
+import { checkOptions } from '../../lib/http/options.ts';
 import { peerOf } from '../shared/address.ts';
+import { GUEST_OPTIONS } from '../shared/serve-options.ts';
 import { Watch } from '../shared/watch.ts';
 import { Http1Line } from './http1-line.ts';
 import { Http1Server } from './http1-server.ts';
@@ -28,6 +30,7 @@ export interface NodeListener {
  * expressApp.use('/api', listener); // SCRIPT_NAME is '/api'
  */
 export function toNodeListener(app: AppLike, options: AdapterOptions = {}): NodeListener {
+  checkOptions(options, GUEST_OPTIONS, 'toNodeListener()');
   const service = new Service(app, options, 'toNodeListener()');
   const watch = new Watch(service.sweepInterval);
   const lines = new WeakMap<Socket, Http1Line>();

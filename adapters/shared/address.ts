@@ -4,7 +4,6 @@ import { connect, type Server, type Socket } from 'node:net';
 import type { ServeOptions } from '../../lib/contract/adapter.ts';
 import type { ErrorLog } from '../../lib/contract/env.ts';
 import type { Peer } from '../../lib/exchange/env.ts';
-import { describe } from '../../lib/http/describe.ts';
 import { unmapped } from './unmapped.ts';
 
 /** The kernel lowers this to its own maximum. */
@@ -30,8 +29,7 @@ export function listenThrough(listen: typeof listenAt): void {
 export async function bind(server: Server, options: ServeOptions): Promise<void> {
   const { port = 9292, host = '127.0.0.1', socket, fd } = options;
   if (!Number.isInteger(port) || port < 0 || port > 65_535) {
-    const got = typeof port === 'number' ? port : describe(port);
-    throw new RangeError(`The port must be a whole number from 0 to 65535, but is ${got}`);
+    throw new RangeError(`The port must be a whole number from 0 to 65535, but is ${port}`);
   }
   // Node 20 would cut the path short without a word, and listen where no client looks.
   if (socket !== undefined && Buffer.byteLength(socket) > SOCKET_PATH_BYTES) {

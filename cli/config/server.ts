@@ -1,4 +1,5 @@
 import type { GatewayOptions } from '../../adapters/shared/gateway.ts';
+import { checkOptionType, SERVE_OPTIONS } from '../../adapters/shared/serve-options.ts';
 import type { Adapter } from '../../lib/contract/adapter.ts';
 import { describe } from '../../lib/http/describe.ts';
 import { parsePort } from '../address.ts';
@@ -13,24 +14,7 @@ export interface ServerConfig extends GatewayOptions {
   workerTimeout?: number;
 }
 
-/** The type of each option. The adapter checks the values. */
-const TYPES: Readonly<Record<Exclude<keyof ServerConfig, 'adapter'> | 'http2', string>> = {
-  port: 'number',
-  host: 'string',
-  socket: 'string',
-  fd: 'number',
-  tls: 'object',
-  acceptRate: 'number',
-  signals: 'boolean',
-  limits: 'object',
-  errors: 'object',
-  underscoreHeaders: 'object',
-  http2: 'boolean',
-  mount: 'string',
-  variables: 'object',
-  workers: 'number',
-  workerTimeout: 'number',
-};
+const TYPES = { ...SERVE_OPTIONS, workers: 'number', workerTimeout: 'number' };
 
 export function checkServerConfig(given: unknown = {}): ServerConfig {
   if (typeof given !== 'object' || given === null || Array.isArray(given)) {
@@ -52,7 +36,8 @@ export function checkServerConfig(given: unknown = {}): ServerConfig {
     throw new RangeError(`server.workerTimeout must be 100 milliseconds or more, but is ${got}`);
   }
   for (const [name, value] of Object.entries(options)) {
-    if (Object.hasOwn(TYPES, name)) checkType(name as keyof typeof TYPES, value);
+    if (Object.hasOwn(TYPES, name))
+      checkOptionType(value, TYPES[name as keyof typeof TYPES], `server.${name}`);
     // Only an adapter of the user's can have options that are not known here.
     else if (!custom) {
       const known = ['adapter', ...Object.keys(TYPES)].join(', ');
@@ -60,9 +45,4 @@ export function checkServerConfig(given: unknown = {}): ServerConfig {
     }
   }
   return { ...options, adapter } as ServerConfig;
-}
-
-function checkType(name: keyof typeof TYPES, value: unknown): void {
-  if (value === undefined || (typeof value === TYPES[name] && value !== null)) return;
-  throw new TypeError(`server.${name} must be of type ${TYPES[name]}, but is ${describe(value)}`);
 }

@@ -1,6 +1,6 @@
 import { mapReply } from '../../lib/compose/app.ts';
 import type { App } from '../../lib/contract/app.ts';
-import type { Env, Exchange } from '../../lib/contract/env.ts';
+import type { Exchange } from '../../lib/contract/env.ts';
 import type { Reply } from '../../lib/contract/reply.ts';
 import { lowerCaseNames } from '../../lib/http/reply-headers.ts';
 import { lint } from '../../lib/lint/lint.ts';
@@ -42,7 +42,6 @@ export class Linter extends Surveyor {
     this.#ours.add(shown);
     return {
       call: (env) => {
-        reportOneLeak(env);
         const logging = logger({ format: 'dev', skip: () => this.#logged.has(env.exchange) });
         return logging(shown).call(env);
       },
@@ -54,18 +53,4 @@ export class Linter extends Surveyor {
 function folded(reply: Reply): Reply {
   if (!Array.isArray(reply) || reply.length !== 3 || !isPlainObject(reply[1])) return reply;
   return [reply[0], lowerCaseNames(reply[1]), reply[2]];
-}
-
-/** Every lint below a layer that drops a body sees it unreleased. The first to say so is next to it. */
-function reportOneLeak(env: Env): void {
-  const { errors } = env;
-  let reported = false;
-  env.errors = {
-    write(text) {
-      const isLeak = /LintError: .* broke body\.released:/.test(text);
-      if (isLeak && reported) return;
-      reported ||= isLeak;
-      errors.write(text);
-    },
-  };
 }

@@ -1,7 +1,7 @@
 import type { Env } from '../contract/env.ts';
 import { TOKEN } from '../contract/syntax.ts';
 import { describe } from '../http/describe.ts';
-import { checkOptions } from '../http/options.ts';
+import { checkOptions, show } from '../http/options.ts';
 import { isPromise } from './app.ts';
 import { narrowPath } from './path-pattern.ts';
 import { widePath } from './wide-path.ts';
@@ -107,8 +107,4 @@ function byPredicate(predicate: (env: Env) => unknown, name: string): Test {
     answer.then(undefined, () => {});
     throw new TypeError(`${name} must answer at once, but gave a promise (await in the filter)`);
   };
-}
-
-function show(value: unknown): string {
-  return typeof value === 'string' ? JSON.stringify(value) : describe(value);
 }

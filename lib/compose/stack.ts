@@ -1,5 +1,6 @@
 import type { App, AppLike, Handler, Middleware } from '../contract/app.ts';
 import { describe } from '../http/describe.ts';
+import { checkOptions } from '../http/options.ts';
 import { notFound } from '../http/replies.ts';
 import { assemble, type Layer } from './assemble.ts';
 import { toEndpoint } from './endpoint.ts';
@@ -60,8 +61,9 @@ class Builder implements App {
     return this.#extend({ middleware, place: probe?.place() });
   }
 
-  map(prefix: string, app: AppLike, { host }: MountOptions = {}): Builder {
-    const point = parsePrefix(prefix, host);
+  map(prefix: string, app: AppLike, options: MountOptions = {}): Builder {
+    checkOptions(options, ['host'], 'map()');
+    const point = parsePrefix(prefix, options.host);
     const taken = this.#layers.some(
       (layer) =>
         'point' in layer && layer.point.host === point.host && layer.point.path === point.path,

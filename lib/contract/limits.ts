@@ -56,7 +56,7 @@ export const defaultLimits: Limits = Object.freeze({
 /** Lays `given` over `base`, and refuses a misspelt name or a value that is no amount. */
 export function resolveLimits(given: Partial<Limits> | undefined, base = defaultLimits): Limits {
   if (given === undefined) return base;
-  if (typeof given !== 'object' || given === null) {
+  if (Object.prototype.toString.call(given) !== '[object Object]') {
     throw new TypeError(`limits must be an object like { bodyBytes: 1024 }, but is ${given}`);
   }
   const limits = { ...base };

@@ -1,6 +1,7 @@
-import type { Server } from '../contract/adapter.ts';
+import type { Server, StopOptions } from '../contract/adapter.ts';
 import type { ErrorLog } from '../contract/env.ts';
 import { logError } from '../http/error-log.ts';
+import { badOption, checkOptions } from '../http/options.ts';
 import { afterLimit } from './timer.ts';
 
 export interface Lifecycle {
@@ -54,13 +55,22 @@ export async function withLifecycles(
     url: server.url,
     stopped,
     stats: () => server.stats(),
-    async stop(options) {
+    async stop(options = {}) {
+      checkStopOptions(options);
       // A second signal ends the wait for hooks, but one that cuts requests still lets them begin.
-      if (options?.timeout === 0) giveUp();
+      if (options.timeout === 0) giveUp();
       await server.stop(options);
       await stopped;
     },
   };
+}
+
+function checkStopOptions(options: StopOptions): void {
+  checkOptions(options, ['timeout', 'idleGrace'], 'stop()');
+  for (const [name, value] of Object.entries(options)) {
+    if (value === undefined || (typeof value === 'number' && value >= 0)) continue;
+    throw badOption(`${name} of stop()`, 'a number of milliseconds, 0 or more', value);
+  }
 }
 
 /** Stops them, last first, and logs what fails. The wait ends early with the limit or with `cut`. */

@@ -27,7 +27,10 @@ export class Service {
     if (typeof errors?.write !== 'function') {
       throw new TypeError('The errors option needs a write(text) method, as process.stderr has');
     }
-    if (!Array.isArray(underscoreHeaders)) {
+    if (
+      !Array.isArray(underscoreHeaders) ||
+      underscoreHeaders.some((it) => typeof it !== 'string')
+    ) {
       throw new TypeError('The underscoreHeaders option must be an array of header names');
     }
     this.app = toApp(app, taker);

@@ -1,16 +1,16 @@
 import type { Reply, ReplyHeaders } from '../contract/reply.ts';
 
-/** A new reply with one header set. `name` is lower case. */
+/** A new reply with one header set, whatever the case of `name`. */
 export function withHeader(reply: Reply, name: string, value: string | readonly string[]): Reply {
   // Adding a key to a spread copy takes V8 several times as long.
   const headers: Record<string, ReplyHeaders[string]> = Object.assign({}, reply[1]);
-  headers[name] = value;
+  headers[name.toLowerCase()] = value;
   return [reply[0], headers, reply[2]];
 }
 
-/** A new reply with one more line of a header, such as `set-cookie`. `name` is lower case. */
+/** A new reply with one more line of a header, such as `set-cookie`. */
 export function appendHeader(reply: Reply, name: string, value: string): Reply {
-  const present = reply[1][name];
+  const present = reply[1][name.toLowerCase()];
   return withHeader(reply, name, present === undefined ? value : [present, value].flat());
 }
 

@@ -1,18 +1,11 @@
-import { checkOptions } from '../http/options.ts';
-import {
-  checkIncrement,
-  checkPositive,
-  checkWrite,
-  nextCount,
-  type Store,
-  type StoreCounter,
-} from './store.ts';
+import { checkOptions, checkWhole } from '../http/options.ts';
+import { checkIncrement, checkWrite, nextCount, type Store, type StoreCounter } from './store.ts';
 
 export interface MemoryStoreOptions {
   /** How many records it holds. Default: 100,000. */
   maxEntries?: number;
   /** How many characters of keys and values it holds. Default: 67,108,864 (64 Mi). */
-  maxSize?: number;
+  maxCharacters?: number;
 }
 
 /** A store that always answers at once. */
@@ -32,11 +25,11 @@ export interface MemoryStore extends Store {
  * @example session({ secret, store: memoryStore() })
  */
 export function memoryStore(options: MemoryStoreOptions = {}): MemoryStore {
-  checkOptions(options, ['maxEntries', 'maxSize'], 'memoryStore()');
-  const { maxEntries = 100_000, maxSize = 64 * 1024 * 1024 } = options;
-  checkPositive(maxEntries, 'maxEntries of memoryStore()');
-  checkPositive(maxSize, 'maxSize of memoryStore()');
-  return new Memory(maxEntries, maxSize);
+  checkOptions(options, ['maxEntries', 'maxCharacters'], 'memoryStore()');
+  const { maxEntries = 100_000, maxCharacters = 64 * 1024 * 1024 } = options;
+  checkWhole(maxEntries, 'maxEntries of memoryStore()');
+  checkWhole(maxCharacters, 'maxCharacters of memoryStore()');
+  return new Memory(maxEntries, maxCharacters);
 }
 
 export function isMemoryStore(store: unknown): boolean {
@@ -76,13 +69,13 @@ class Memory implements MemoryStore {
   readonly #entries = new Map<string, Entry>();
   readonly #ring = new Entry('', '', 0);
   readonly #maxEntries: number;
-  readonly #maxSize: number;
+  readonly #maxCharacters: number;
   #characters = 0;
   #sweepAt = 0;
 
-  constructor(maxEntries: number, maxSize: number) {
+  constructor(maxEntries: number, maxCharacters: number) {
     this.#maxEntries = maxEntries;
-    this.#maxSize = maxSize;
+    this.#maxCharacters = maxCharacters;
   }
 
   get size(): number {
@@ -134,8 +127,10 @@ class Memory implements MemoryStore {
 
   #put(entry: Entry, now: number): void {
     const size = entry.key.length + entry.value.length;
-    if (size > this.#maxSize) {
-      throw new RangeError(`A record of ${size} characters does not fit the store (raise maxSize)`);
+    if (size > this.#maxCharacters) {
+      throw new RangeError(
+        `A record of ${size} characters does not fit the store (raise maxCharacters)`,
+      );
     }
     if (now >= this.#sweepAt) this.#sweep(now);
     const previous = this.#entries.get(entry.key);
@@ -143,7 +138,7 @@ class Memory implements MemoryStore {
     this.#entries.set(entry.key, entry);
     this.#characters += size;
     entry.linkBefore(this.#ring);
-    while (this.#entries.size > this.#maxEntries || this.#characters > this.#maxSize) {
+    while (this.#entries.size > this.#maxEntries || this.#characters > this.#maxCharacters) {
       this.#remove(this.#ring.newer);
     }
   }

@@ -1,4 +1,5 @@
 import { describe } from '../http/describe.ts';
+import { checkWhole } from '../http/options.ts';
 
 /** A store answers at once or with a promise. One that answers at once keeps an app synchronous. */
 export type StoreAnswer<T> = T | PromiseLike<T>;
@@ -39,19 +40,13 @@ export function checkStore(store: unknown, taker: string): asserts store is Stor
 }
 
 /** Refuses an option or a `ttl` that is not a whole number above zero. */
-export function checkPositive(value: unknown, name: string): void {
-  if (Number.isSafeInteger(value) && (value as number) > 0) return;
-  const got = typeof value === 'number' ? value : describe(value);
-  throw new RangeError(`${name} must be a whole number above zero, but is ${got}`);
-}
-
 /** Refuses a write that stores would each take in their own way, such as that of an object. */
 export function checkWrite(key: unknown, value: unknown, ttl: unknown): void {
   if (typeof key !== 'string' || typeof value !== 'string') {
     const got = `${describe(key)} and ${describe(value)}`;
     throw new TypeError(`A store's key and value must be strings, but are ${got}`);
   }
-  checkPositive(ttl, 'ttl');
+  checkWhole(ttl, 'ttl', { unit: 'milliseconds' });
 }
 
 /** The same for `increment`. */
@@ -59,7 +54,7 @@ export function checkIncrement(key: unknown, ttl: unknown): void {
   if (typeof key !== 'string') {
     throw new TypeError(`A store's key must be a string, but is ${describe(key)}`);
   }
-  checkPositive(ttl, 'ttl');
+  checkWhole(ttl, 'ttl', { unit: 'milliseconds' });
 }
 
 /** The counter that follows `value`, for stores that keep counters as text. */

@@ -1,4 +1,5 @@
-import { checkPositive, type Store } from './store.ts';
+import { checkWhole } from '../http/options.ts';
+import type { Store } from './store.ts';
 
 export interface SweepOptions {
   /** Milliseconds between removals of expired records, which writes set off. Default: 600,000. */
@@ -18,7 +19,7 @@ export const SWEEP_INTERVAL = 600_000;
  * is no timer, so a store keeps no process alive and needs no closing.
  */
 export function sweepAtTimes(user: string, interval: number, sweep: () => unknown): () => void {
-  checkPositive(interval, `sweepInterval of ${user}`);
+  checkWhole(interval, `sweepInterval of ${user}`, { unit: 'milliseconds' });
   let dueAt = 0;
   const run = async () => {
     dueAt = Number.POSITIVE_INFINITY;

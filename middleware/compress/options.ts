@@ -1,6 +1,5 @@
 import type { Coding } from '../../lib/http/accept-encoding.ts';
-import { checkFactory } from '../../lib/http/options.ts';
-import { checkType, checkWhole } from '../shared/options.ts';
+import { checkFactory, checkFunction, checkWhole } from '../../lib/http/options.ts';
 
 export interface CompressOptions {
   /** The codings to offer, best first. Default: `['br', 'gzip']`. */
@@ -32,7 +31,7 @@ export function resolveOptions(options: CompressOptions): Settings {
   if (!Array.isArray(encodings) || encodings.length === 0 || !encodings.every(isOffered)) {
     throw new TypeError("encodings of compress() must be a list of 'br', 'gzip' or both");
   }
-  if (compressible !== undefined) checkType(compressible, 'function', 'compressible of compress()');
+  checkFunction(compressible, 'compressible of compress()');
   checkWhole(minBytes, 'minBytes of compress()', { least: 0, unit: 'bytes' });
   checkWhole(gzipLevel, 'gzipLevel of compress()', { most: 9 });
   checkWhole(brotliQuality, 'brotliQuality of compress()', { least: 0, most: 11 });

@@ -1,6 +1,6 @@
 import type { Env } from '../../lib/contract/env.ts';
 import { describe } from '../../lib/http/describe.ts';
-import { badOption } from '../shared/options.ts';
+import { badOption } from '../../lib/http/options.ts';
 
 /** What a `verify` that answers `Result` leaves in `env.auth`. */
 export type Verified<Result> = Exclude<Awaited<Result>, false | null | undefined | 0 | ''>;

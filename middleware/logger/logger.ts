@@ -1,8 +1,7 @@
 import { named } from '../../lib/compose/app.ts';
 import type { Middleware } from '../../lib/contract/app.ts';
 import { printable } from '../../lib/http/error-log.ts';
-import { checkFactory } from '../../lib/http/options.ts';
-import { badOption, checkType } from '../shared/options.ts';
+import { badOption, checkFactory, checkFunction } from '../../lib/http/options.ts';
 import { type LogEntry, toEntry } from './entry.ts';
 import { combined, dev, type Format, json } from './formats.ts';
 import { type LogStream, standardLog, takesColour } from './standard-log.ts';
@@ -29,7 +28,7 @@ export function logger(options: LoggerOptions = {}): Middleware {
   if (isPino(options)) throw new TypeError('logger() takes options (write logger({ pino }))');
   checkFactory(options, ['format', 'stream', 'pino', 'skip'], 'logger()');
   const { skip } = options;
-  if (skip !== undefined) checkType(skip, 'function', 'skip of logger()');
+  checkFunction(skip, 'skip of logger()');
   const log = options.pino === undefined ? toStream(options) : toPino(options);
   return named('logger', (app) => ({
     call(env) {

@@ -1,8 +1,8 @@
 import { COOKIE_OPTIONS, type CookieOptions } from '../../lib/http/cookies.ts';
 import { describe } from '../../lib/http/describe.ts';
-import { checkFactory, checkFlag, checkOptions } from '../../lib/http/options.ts';
+import { checkFactory, checkFlag, checkOptions, checkWhole } from '../../lib/http/options.ts';
 import { STORE_TIMEOUT } from '../../lib/stores/ask-store.ts';
-import { checkPositive, checkStore, type Store } from '../../lib/stores/store.ts';
+import { checkStore, type Store } from '../../lib/stores/store.ts';
 
 const NAMES = ['secret', 'store', 'name', 'maxAge', 'rolling', 'cookie', 'storeTimeout'];
 const LIFETIMES = ['maxAge', 'expires'];
@@ -50,8 +50,8 @@ export function readOptions(options: SessionOptions | undefined) {
   } = options ?? { secret: undefined };
   const secrets = readSecrets(secret);
   if (store !== undefined) checkStore(store, 'session()');
-  checkPositive(maxAge, 'maxAge of session(), in seconds,');
-  checkPositive(storeTimeout, 'storeTimeout of session()');
+  checkWhole(maxAge, 'maxAge of session()', { unit: 'seconds' });
+  checkWhole(storeTimeout, 'storeTimeout of session()', { unit: 'milliseconds' });
   checkFlag(rolling, 'rolling of session()');
   checkCookie(cookie);
   return { secrets, store, name, maxAge, rolling, cookie, storeTimeout };

@@ -34,7 +34,7 @@ export class Sealer {
    * What recent cookies hold. A browser sends one cookie again and again, and setting up a cipher
    * is most of what a read costs (bench/micro/session.mjs). Only what is known to be ours gets in.
    */
-  readonly #recent = memoryStore({ maxEntries: 10_000, maxSize: 4 * 1024 * 1024 });
+  readonly #recent = memoryStore({ maxEntries: 10_000, maxCharacters: 4 * 1024 * 1024 });
 
   /** What was sealed for one `purpose` does not open for another. */
   constructor(secrets: readonly (string | Uint8Array)[], purpose: string) {

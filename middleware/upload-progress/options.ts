@@ -1,10 +1,9 @@
 import type { Env } from '../../lib/contract/env.ts';
-import { describe } from '../../lib/http/describe.ts';
-import { checkFactory } from '../../lib/http/options.ts';
+import { checkFactory, checkFunction, checkWhole } from '../../lib/http/options.ts';
 import { encodePath, pathKey } from '../../lib/http/path.ts';
 import { STORE_TIMEOUT } from '../../lib/stores/ask-store.ts';
 import { defaultStore } from '../../lib/stores/default-store.ts';
-import { checkPositive, checkStore, type Store } from '../../lib/stores/store.ts';
+import { checkStore, type Store } from '../../lib/stores/store.ts';
 import type { UploadProgress } from './progress.ts';
 
 /** It is not waited for. What it throws or rejects with is logged, and the upload goes on. */
@@ -51,11 +50,10 @@ export function resolveOptions(options: UploadProgressOptions): Settings {
   }
   checkStore(store, 'uploadProgress()');
   for (const [name, value] of Object.entries({ storeTimeout, ttl, interval })) {
-    checkPositive(value, `${name} of uploadProgress()`);
+    checkWhole(value, `${name} of uploadProgress()`, { unit: 'milliseconds' });
   }
   for (const [name, hook] of Object.entries(hooks)) {
-    if (hook === undefined || typeof hook === 'function') continue;
-    throw new TypeError(`${name} of uploadProgress() must be a function, but is ${describe(hook)}`);
+    checkFunction(hook, `${name} of uploadProgress()`);
   }
   return { ...hooks, path: pathKey(encodePath(path)), store, storeTimeout, ttl, interval };
 }

@@ -11,7 +11,3 @@ test('refuses a socket path that the system would cut short', async () => {
   const socket = join(tmpdir(), 's'.repeat(300));
   await expect(serve({ socket })).rejects.toThrow(/path is longer than \d+ bytes/);
 });
-
-test('says that a port given as text is a string', async () => {
-  await expect(serve({ port: '9292' })).rejects.toThrow('65535, but is a string');
-});

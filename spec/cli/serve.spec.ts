@@ -56,13 +56,15 @@ test('-s wins over the adapter that the config names', async () => {
   expect((await serve(folder, ['-s', 'builtin'])).adapter).toBe('builtin');
 });
 
-test('an adapter object gets the options, its own included', async () => {
+test('an adapter object gets the options, its own included, which -s keeps from another', async () => {
   const folder = configured(`${HELLO}
     import { builtin } from 'callenv/adapters/builtin';
     const serve = (app, { word, ...rest }) => builtin.serve(() => [200, {}, word], rest);
     export const server = { adapter: { name: 'mine', serve }, word: 'own' };`);
   const { adapter, get } = await serve(folder);
   expect([adapter, await get()]).toEqual(['mine', 'own']);
+  const swapped = await serve(folder, ['-p', '0', '-s', 'node']);
+  expect([swapped.adapter, await swapped.get()]).toEqual(['node', 'hello']);
 });
 
 test.each([

@@ -28,7 +28,10 @@ test.each([
   ['compress', { gzipLevel: '6' }, 'a whole number, from 1 to 9, but is "6"'],
   ['lock', { maxWaiting: -1 }, 'a whole number, 0 or more, but is -1'],
   ['recursive', { maxDepth: Infinity }, 'a whole number, 1 or more, but is Infinity'],
-  ['etag', { weak: 'yes' }, 'a boolean, but is "yes"'],
+  ['etag', { weak: 'yes' }, 'true or false, but is "yes"'],
+  ['spool', { memoryBytes: '600' }, 'a whole number of bytes, 0 or more, but is "600"'],
+  ['securityHeaders', { xFrameOptions: null }, 'one line of ASCII text, or false, but is null'],
+  ['methodOverride', { methods: null }, 'one name, without spaces or commas, but is null'],
   ['runtime', { header: null }, 'one name, without spaces or commas, but is null'],
 ])('%s says what is wrong with %o', (name, options, wanted) => {
   const message = `${Object.keys(options)} of ${name}() must be ${wanted}`;

@@ -2,9 +2,9 @@ import { resolve } from 'node:path';
 import { narrowPath } from '../../compose/path-pattern.ts';
 import type { ReplyHeaders } from '../../contract/reply.ts';
 import { toReplyHead } from '../../exchange/reply-head.ts';
-import { describe } from '../../http/describe.ts';
 import { statOf, toPath } from '../../http/files/disk-file.ts';
 import { MAX_RANGES } from '../../http/files/file-reply.ts';
+import { badOption, checkFlag, checkWhole, isTable } from '../../http/options.ts';
 import { encodePath } from '../../http/path.ts';
 import { lowerCaseNames } from '../../http/reply-headers.ts';
 
@@ -47,15 +47,10 @@ const REVALIDATE = 'no-cache';
 export const FILES_OPTIONS = [...OTHERS, ...SWITCHES];
 
 export function resolveOptions(taker: string, options: FilesOptions) {
-  for (const name of SWITCHES) {
-    if (options[name] === undefined || typeof options[name] === 'boolean') continue;
-    throw wrong(`${name} of ${taker}`, 'true or false', options[name]);
-  }
+  for (const name of SWITCHES) checkFlag(options[name], `${name} of ${taker}`);
   const { maxRanges = MAX_RANGES, memoryBytes = 16 * 1024 ** 2, headers = {} } = options;
-  for (const [name, value] of Object.entries({ maxRanges, memoryBytes })) {
-    if (Number.isSafeInteger(value) && value >= 0) continue;
-    throw new RangeError(`${name} of ${taker} must be a whole number, 0 or more, but is ${value}`);
-  }
+  checkWhole(maxRanges, `maxRanges of ${taker}`, { least: 0 });
+  checkWhole(memoryBytes, `memoryBytes of ${taker}`, { least: 0, unit: 'bytes' });
   toReplyHead(200, headers);
   return {
     root: resolveRoot(taker, options.root),
@@ -74,7 +69,7 @@ export function resolveOptions(taker: string, options: FilesOptions) {
 
 function resolveRoot(taker: string, given: unknown): string {
   const path = toPath(given);
-  if (path === undefined) throw wrong(`root of ${taker}`, 'a path or a file: URL', given);
+  if (path === undefined) throw badOption(`root of ${taker}`, 'a path or a file: URL', given);
   const root = resolve(path);
   if (statOf(root)?.isDirectory()) return root;
   const fix = "create it, or give new URL('public', import.meta.url) for one beside your module";
@@ -84,14 +79,14 @@ function resolveRoot(taker: string, given: unknown): string {
 function resolveIndex(taker: string, given: unknown = 'index.html'): string[] {
   return (given === false ? [] : [given].flat()).map((name) => {
     if (typeof name === 'string' && /^(?!\.\.?$)[^/\\\0]+$/.test(name)) return name;
-    throw wrong(`index of ${taker}`, 'a file name, a list of them, or false', name);
+    throw badOption(`index of ${taker}`, 'a file name, a list of them, or false', name);
   });
 }
 
 function resolveFallback(taker: string, given: unknown): string | undefined {
   if (given === undefined) return undefined;
   if (typeof given === 'string' && given !== '') return given.replace(/^(?:\.?\/)?/, '/');
-  throw wrong(`fallback of ${taker}`, "a file in the root, such as 'index.html'", given);
+  throw badOption(`fallback of ${taker}`, "a file in the root, such as 'index.html'", given);
 }
 
 function resolveCacheControl(
@@ -100,12 +95,13 @@ function resolveCacheControl(
 ): (path: string) => string {
   if (typeof given === 'function') return (path) => given(path) ?? REVALIDATE;
   const patterns = typeof given === 'string' ? { '/*': given } : given;
-  if (typeof patterns !== 'object' || patterns === null) {
-    throw wrong(name, 'a header value, values by path, or a function', given);
+  if (!isTable(patterns)) {
+    throw badOption(name, 'a header value, values by path, or a function', given);
   }
   const rules = Object.entries(patterns).map(([pattern, value]) => {
-    if (!pattern.startsWith('/')) throw wrong(`A key of ${name}`, "like '/assets/*'", pattern);
-    if (typeof value !== 'string') throw wrong(name, "text such as 'max-age=60'", value);
+    if (!pattern.startsWith('/')) throw badOption(`A key of ${name}`, "like '/assets/*'", pattern);
+    if (typeof value !== 'string' || value === '')
+      throw badOption(name, "text such as 'max-age=60'", value);
     toReplyHead(200, { 'cache-control': value });
     return { fits: narrowPath(pattern, name), value };
   });
@@ -113,9 +109,4 @@ function resolveCacheControl(
     const encoded = encodePath(path.replaceAll('%', '%25'));
     return rules.find(({ fits }) => fits(encoded))?.value ?? REVALIDATE;
   };
-}
-
-function wrong(name: string, wanted: string, given: unknown): TypeError {
-  const got = typeof given === 'string' ? JSON.stringify(given) : describe(given);
-  return new TypeError(`${name} must be ${wanted}, but is ${got}`);
 }

@@ -1,3 +1,4 @@
+import { declareIndex } from '../../compose/wide-path.ts';
 import type { App } from '../../contract/app.ts';
 import type { Env } from '../../contract/env.ts';
 import type { Reply } from '../../contract/reply.ts';
@@ -121,5 +122,6 @@ function resolveRules<Needs>(options: FastcgiProxyOptions<Needs>): ScriptRules {
     const isInside = /^(?:\/[^./][^/]*)+$/.test(frontController) && file?.isFile() === true;
     demand(isInside, TAKER, 'frontController', `a regular file under ${root}, named from there`);
   }
+  if (index !== false) declareIndex(index);
   return { root, extensions: [...extensions], index, frontController, pathInfo };
 }

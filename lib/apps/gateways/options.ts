@@ -1,8 +1,7 @@
 import { toEndpoint } from '../../compose/endpoint.ts';
 import type { App, AppLike } from '../../contract/app.ts';
 import type { Env } from '../../contract/env.ts';
-import { describe } from '../../http/describe.ts';
-import { isTable } from '../../lint/plain.ts';
+import { checkBound, isTable } from '../../http/options.ts';
 import { Slots } from './slots.ts';
 
 type Extras = Readonly<Record<string, string | undefined>>;
@@ -37,9 +36,9 @@ export function resolveGateway<Needs>(
   { env = {}, timeout = 30_000, maxWaiting = 256, localRedirect }: ProgramOptions<Needs>,
   cap: { name: string; value: number },
 ): Gateway<Needs> {
-  checkAmount(taker, 'timeout', timeout, 1, 'a whole number of milliseconds');
-  checkAmount(taker, 'maxWaiting', maxWaiting, 0);
-  checkAmount(taker, cap.name, cap.value, 1);
+  checkBound(timeout, `timeout of ${taker}`, { unit: 'milliseconds' });
+  checkBound(maxWaiting, `maxWaiting of ${taker}`, { least: 0 });
+  checkBound(cap.value, `${cap.name} of ${taker}`);
   if (typeof env !== 'function') checkExtras(taker, env);
   return {
     extras: typeof env === 'function' ? (request) => checkExtras(taker, env(request)) : () => env,
@@ -60,18 +59,6 @@ export function demand(holds: boolean, taker: string, name: string, wanted: stri
 /** Whether the system can take it as a path, an argument or a variable. */
 export function isText(value: unknown): value is string {
   return typeof value === 'string' && !value.includes('\0');
-}
-
-function checkAmount(
-  taker: string,
-  name: string,
-  value: number,
-  least: number,
-  kind = 'a whole number',
-): void {
-  if ((Number.isInteger(value) && value >= least) || value === Number.POSITIVE_INFINITY) return;
-  const got = typeof value === 'number' ? value : describe(value);
-  throw new RangeError(`${name} of ${taker} must be ${kind}, ${least} or more, but is ${got}`);
 }
 
 function checkExtras(taker: string, extras: Extras): Extras {

@@ -1,8 +1,8 @@
 import { type Chunk, forbidsBody, type Reply } from '../../contract/reply.ts';
 import { type CookieOptions, serializeCookie } from '../../http/cookies.ts';
 import { describe } from '../../http/describe.ts';
+import { isTable } from '../../http/options.ts';
 import { reasonPhrase } from '../../http/status.ts';
-import { isTable } from '../../lint/plain.ts';
 
 /** A whole `Set-Cookie` value, or its parts. */
 export type CgiCookie = string | ({ name: string; value: string } & CookieOptions);

@@ -1,8 +1,7 @@
 import type { AdapterOptions } from '../../contract/adapter.ts';
 import type { BufferedBody, Chunk, StreamedBody } from '../../contract/reply.ts';
 import { describe } from '../../http/describe.ts';
-import { checkOptions } from '../../http/options.ts';
-import { isTable } from '../../lint/plain.ts';
+import { checkOptions, isTable } from '../../http/options.ts';
 
 /** What a client sets for all its requests, and a request for itself. */
 interface SharedOptions {

@@ -10,7 +10,7 @@ import {
 } from '../../contract/reply.ts';
 import { joinChunks, toBytes } from '../../http/body.ts';
 import { describe } from '../../http/describe.ts';
-import { isTable } from '../../lint/plain.ts';
+import { isTable } from '../../http/options.ts';
 import type { Fields, MockFile, MockRequestOptions } from './options.ts';
 
 /** A request body, and the `content-type` that goes with it. */

@@ -290,5 +290,5 @@ test('aborts when the client closes its socket without a goodbye', async () => {
 });
 
 test('refuses an http2 option that is no boolean', async () => {
-  await expect(node.serve(ok, { http2: 'yes' })).rejects.toThrow('must be true or false');
+  await expect(node.serve(ok, { http2: 'yes' })).rejects.toThrow('must be of type boolean');
 });

@@ -115,6 +115,7 @@ test.each([
   [() => stack().map('api', show('')), 'A prefix looks like /api'],
   [() => stack().map('/api/*', show('')), 'no query or wildcard'],
   [() => stack().map('/a', show('')).map('/a/', show('')), 'mapped twice'],
+  [() => stack().map('/a', show(''), { hots: 'a.test' }), 'but got the key hots'],
   [
     () =>
       stack()

@@ -1,4 +1,4 @@
-import { HttpError, html, json, redirect } from 'callenv';
+import { appendHeader, HttpError, html, json, redirect, withHeader } from 'callenv';
 import { mockClient } from 'callenv/testing';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
@@ -47,4 +47,16 @@ test('a logged error cannot forge an entry, and leaves out the query', async () 
   const { errors } = await answerTo(new Error('a\nGET /forged: \x1b[2J'));
   expect(errors.match(/^\S.*/gm)).toEqual(['GET /a: Error: a']);
   expect(errors).toContain('\\x1b[2J');
+});
+
+test('withHeader and appendHeader take a name in any case', () => {
+  const reply = withHeader(
+    [200, { 'content-type': 'a/a', link: 'one' }, ''],
+    'Content-Type',
+    'b/b',
+  );
+  expect(appendHeader(reply, 'Link', 'two')[1]).toEqual({
+    'content-type': 'b/b',
+    link: ['one', 'two'],
+  });
 });

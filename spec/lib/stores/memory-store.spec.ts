@@ -14,9 +14,9 @@ test('drops the record that was used longest ago when it is full', () => {
 });
 
 test('is bounded by size too, and loses nothing to a record that cannot fit', () => {
-  const store = memoryStore({ maxSize: 10 });
+  const store = memoryStore({ maxCharacters: 10 });
   for (const key of 'aabc') store.set(key, '1234', HOUR);
-  expect(() => store.set('b', '1234567890', HOUR)).toThrow('raise maxSize');
+  expect(() => store.set('b', '1234567890', HOUR)).toThrow('raise maxCharacters');
   expect([...'abc'].map((key) => store.get(key))).toEqual([undefined, '1234', '1234']);
 });
 

@@ -34,7 +34,15 @@ class Notes extends Resource {
   }
 }
 
-const NAMES = ['index.html', 'index.php', '@clé.txt', '@clé.txt.gz', 'run.php', 'Start.htm'];
+const NAMES = [
+  'index.html',
+  'index.php',
+  '@clé.txt',
+  '@clé.txt.gz',
+  'run.php',
+  'Start.htm',
+  'home.php',
+];
 
 /** A root whose folder `admin` has the files that begin with `prefix`. */
 function rootWith(prefix: string): string {
@@ -45,9 +53,9 @@ function rootWith(prefix: string): string {
 
 const folder = (prefix: string) => () => files({ root: rootWith(prefix), precompressed: true });
 
-const scripts = (prefix: string) => async () => {
+const scripts = (prefix: string, index?: string) => async () => {
   const { url } = await serveForTest(fastcgi, secret);
-  return fastcgiProxy({ port: Number(new URL(url).port), root: rootWith(prefix) });
+  return fastcgiProxy({ port: Number(new URL(url).port), root: rootWith(prefix), index });
 };
 
 const bySection = (env) => (env.params.section === 'admin' ? secret() : missing());
@@ -81,6 +89,12 @@ export const SITES: Site[] = [
     scripts('index'),
     ['/admin/', '/admin/index.php', '/admin/index.php/a'],
     ['/admin', '/admin/index.php'],
+  ],
+  [
+    'an index script of another name',
+    scripts('home', 'home.php'),
+    ['/admin/', '/admin/home.php'],
+    ['/admin/', '/admin/home.php'],
   ],
   [
     'a route',

@@ -3,7 +3,7 @@ import { requestId, runtime, showExceptions } from 'callenv/middleware';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { lintedClient, throwing } from './client.ts';
 
-const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/;
+const UUID = /^[\da-f]{8}-[\da-f]{4}-4[\da-f]{3}-[89ab][\da-f]{3}-[\da-f]{12}$/;
 const echoId = (env) => text(env.requestId);
 
 describe('requestId', () => {
@@ -29,13 +29,23 @@ describe('requestId', () => {
     expect(headers['x-trace']).toEqual(kept ? id : expect.stringMatching(UUID));
   });
 
+  test('makes version 4 UUIDs in which every other digit is random', async () => {
+    const client = lintedClient(requestId(), echoId);
+    const ids: string[] = [];
+    while (ids.length < 600) ids.push((await client.get('/')).text());
+    expect(ids.filter((id) => !UUID.test(id))).toEqual([]);
+    expect(new Set(ids).size).toBe(600);
+    const digits = Array.from({ length: 36 }, (_, at) => new Set(ids.map((id) => id[at])).size);
+    expect(digits.filter((count) => count === 16)).toHaveLength(30);
+  });
+
   test('keeps one id for a request that passes twice', async () => {
     const response = await lintedClient(requestId(), requestId()(echoId)).get('/');
     expect(response.headers['x-request-id']).toBe(response.text());
   });
 
   test('refuses bad options, and an id that is no text', async () => {
-    expect(() => requestId({ trustIncoming: 'no' })).toThrow(/must be a boolean/);
+    expect(() => requestId({ trustIncoming: 'no' })).toThrow(/must be true or false/);
     expect(() => requestId({ header: 'a b' })).toThrow(/header of requestId/);
     const { errors } = await lintedClient(requestId({ generate: () => 7 }), echoId).get('/');
     expect(errors).toContain('generate of requestId() must be ASCII text');

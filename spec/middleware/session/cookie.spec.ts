@@ -73,7 +73,7 @@ test('the command in that refusal makes a secret', async () => {
 });
 
 test.each([
-  [{ maxAge: 0 }, 'maxAge of session(), in seconds, must be'],
+  [{ maxAge: 0 }, 'maxAge of session() must be a whole number of seconds'],
   [{ maxage: 1 }, 'but got the key maxage'],
   [{ store: memoryStore }, 'needs a store'],
   [{ store: new Map() }, 'with no replace, increment'],

@@ -260,7 +260,7 @@ test.each([
   [{ command: 'a', args: 'b' }, /array of strings/],
   [{ command: 'a', timeOut: 1 }, /the key timeOut/],
   [{ command: 'a', maxChildren: 0 }, /1 or more, but is 0/],
-  [{ command: 'a', timeout: '500' }, /milliseconds, 1 or more, but is a string/],
+  [{ command: 'a', timeout: '500' }, /milliseconds, 1 or more, but is "500"/],
   [{ command: 'a', env: new Map([['A', '1']]) }, /an object of strings/],
   [{ command: 'a', env: { A: 1 } }, /env\.A .* a string/],
   [{ command: 'a', localRedirect: '/' }, /needs an app/],

@@ -1,0 +1,39 @@
+import { describe } from '../../lib/http/describe.ts';
+import { checkOptions } from '../../lib/http/options.ts';
+
+/**
+ * The type of each option of our adapters. One adapter takes another's too, so that a config's
+ * `server` works with any `-s`. Whatever uses a value checks the rest.
+ */
+export const SERVE_OPTIONS = {
+  port: 'number',
+  host: 'string',
+  socket: 'string',
+  fd: 'number',
+  tls: 'object',
+  acceptRate: 'number',
+  signals: 'boolean',
+  limits: 'object',
+  errors: 'object',
+  underscoreHeaders: 'object',
+  http2: 'boolean',
+  mount: 'string',
+  variables: 'object',
+} as const;
+
+/** Those for an app in a server that someone else runs. */
+export const GUEST_OPTIONS = ['limits', 'errors', 'underscoreHeaders'];
+
+/** `taker` names the caller, as in `builtin.serve()`. */
+export function checkServeOptions(options: object, taker: string): void {
+  // A script may pass the whole of its config's `server`, which names an adapter.
+  checkOptions(options, [...Object.keys(SERVE_OPTIONS), 'adapter'], taker);
+  for (const [name, type] of Object.entries(SERVE_OPTIONS)) {
+    checkOptionType(Reflect.get(options, name), type, `${name} of ${taker}`);
+  }
+}
+
+export function checkOptionType(value: unknown, type: string, name: string): void {
+  if (value === undefined || (typeof value === type && value !== null)) return;
+  throw new TypeError(`${name} must be of type ${type}, but is ${describe(value)}`);
+}
