@@ -58,16 +58,20 @@ export async function startServer(name, workload, core) {
     await Promise.all(programs.map(({ closed }) => closed));
   }
 
+  async function fail(error) {
+    const ended = programs.map(({ child }) => endOf(child)).join('');
+    await stop();
+    const output = programs.map((program) => program.output()).join('');
+    throw new Error(`${workload.name}, ${name}: ${error.message}\n${ended}${output}`.trimEnd());
+  }
+
   // Suspended between its turns, a server cannot collect garbage or compile in another's time.
   async function run(use) {
     signal('SIGCONT');
     try {
       return await use();
     } catch (error) {
-      const ended = programs.map(({ child }) => endOf(child)).join('');
-      await stop();
-      const output = programs.map((program) => program.output()).join('');
-      throw new Error(`${workload.name}, ${name}: ${error.message}\n${ended}${output}`.trimEnd());
+      return await fail(error);
     } finally {
       signal('SIGSTOP');
     }
@@ -81,6 +85,7 @@ export async function startServer(name, workload, core) {
     ...address,
     name,
     run,
+    fail,
     stop,
     cpuSeconds: () => programs.reduce((sum, { child }) => sum + cpuSeconds(child.pid), 0),
     memory: () => memory(programs[0].child.pid),

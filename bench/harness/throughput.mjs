@@ -2,7 +2,8 @@ import { checkAnswers } from './check.mjs';
 import { withClient } from './client.mjs';
 import { inTurn } from './rounds.mjs';
 import { startServer } from './servers.mjs';
-import { runWrk, saveRequests } from './wrk.mjs';
+import { loadInSlices } from './sliced.mjs';
+import { saveRequests, startWrk } from './wrk.mjs';
 
 /** Enough to meet every route, file and header set. */
 const CHECKED_REQUESTS = 600;
@@ -13,19 +14,38 @@ export async function measureThroughput(workload, options, cores) {
   const samples = Object.fromEntries(workload.servers.map((name) => [name, []]));
   const files = {};
 
-  async function load({ name, port }, how) {
+  const startLoad = ({ name, port }, seconds, readStatus) =>
+    startWrk({ port, file: files[name], connections, core: cores.client, seconds, readStatus });
+
+  async function warmUp(server) {
+    const { name, port } = server;
     if (workload.measure) return workload.measure(port);
     files[name] ??= await withClient(port, (ask) => checkedRequests(name, workload, ask));
-    return runWrk({ port, file: files[name], connections, core: cores.client, ...how });
+    return startLoad(server, warmup, true).result();
   }
 
-  async function measure(server) {
-    const before = server.cpuSeconds();
-    const { count, elapsed, p99 } = await load(server, { seconds });
-    const cpu = server.cpuSeconds() - before;
-    const rss = server.memory().peak;
-    return { rate: count / elapsed, p99: p99 * 1e3, cpu: cpu / count, busy: cpu / elapsed, rss };
+  /** Latency takes a run of its own, since a wait for the next slice would count as latency. */
+  async function roundOfRequests(servers) {
+    const results = await loadInSlices(servers, seconds, startLoad);
+    for (const [index, server] of servers.entries()) {
+      const { p99 } = await server.run(() => startLoad(server, 1).result());
+      results[index].p99 = p99;
+    }
+    return results;
   }
+
+  /** For a workload with a client of its own. */
+  async function roundOfOwnLoad(servers) {
+    const results = [];
+    for (const server of servers) {
+      const before = server.cpuSeconds();
+      const result = await server.run(() => workload.measure(server.port));
+      results.push({ ...result, cpu: server.cpuSeconds() - before });
+    }
+    return results;
+  }
+
+  const measureRound = workload.measure ? roundOfOwnLoad : roundOfRequests;
 
   // The JIT's luck differs from one process to the next, so each server gets several.
   for (let launch = 0; launch < launches; launch++) {
@@ -34,11 +54,12 @@ export async function measureThroughput(workload, options, cores) {
       for (const name of workload.servers) {
         const server = await startServer(name, workload, cores.server);
         servers.push(server);
-        await server.run(() => load(server, { seconds: warmup, readStatus: true }));
+        await server.run(() => warmUp(server));
       }
       for (let round = 0; round < rounds; round++) {
-        for (const server of inTurn(servers, launch + round)) {
-          samples[server.name].push(await server.run(() => measure(server)));
+        const order = inTurn(servers, launch + round);
+        for (const [index, result] of (await measureRound(order)).entries()) {
+          samples[order[index].name].push(toSample(result, order[index]));
         }
       }
       // Rates that still climb from round to round call for a longer --warmup.
@@ -51,6 +72,11 @@ export async function measureThroughput(workload, options, cores) {
     }
   }
   return samples;
+}
+
+function toSample({ count, elapsed, cpu, p99 }, server) {
+  const rss = server.memory().peak;
+  return { rate: count / elapsed, p99: p99 * 1e3, cpu: cpu / count, busy: cpu / elapsed, rss };
 }
 
 async function checkedRequests(name, workload, ask) {

@@ -18,16 +18,25 @@ export function saveRequests(name, requests) {
 }
 
 /**
- * Puts a server under load, and throws on any socket error or status from 400 up. With `readStatus`
- * it throws on any that is not 2xx, at a cost to the client. Times are in seconds.
+ * Puts a server under load for `seconds`, or until `stop()`. The result is refused on any socket error
+ * or status from 400 up. With `readStatus` it is for any that is not 2xx, at a cost to the client.
  */
-export async function runWrk({ port, file, connections, seconds, core, readStatus }) {
+export function startWrk({ port, file, connections, seconds, core, readStatus }) {
   const flags = ['-t1', `-c${connections}`, `-d${seconds}s`, '--timeout', '10s', '-s', script];
   const scriptArgs = readStatus ? [file, 'read-status'] : [file];
   const wrk = spawnPinned(core, ['wrk', ...flags, `http://${HOST}:${port}`, '--', ...scriptArgs]);
-  await wrk.closed;
-  const line = /^\{.*\}$/m.exec(wrk.output());
-  if (line === null) throw new Error(`wrk failed: ${wrk.output()}`);
+  const result = () => wrk.closed.then(() => readResult(wrk.output()));
+  function stop() {
+    wrk.child.kill('SIGINT');
+    return result();
+  }
+  return { result, stop };
+}
+
+/** Times are in seconds. */
+function readResult(output) {
+  const line = /^\{.*\}$/m.exec(output);
+  if (line === null) throw new Error(`wrk failed: ${output}`);
   const { statuses, sockets, ...result } = JSON.parse(line[0]);
   if (statuses > 0 || sockets > 0 || result.count === 0) {
     throw new Error(`${result.count} replies, ${statuses} not 2xx, and ${sockets} socket errors`);
