@@ -24,6 +24,7 @@ import { LendingSocket } from '../shared/lending-socket.ts';
 import type { Connection } from '../shared/listener.ts';
 import { answerManagement } from './management.ts';
 import { type Line, Turn } from './turn.ts';
+import { Turns } from './turns.ts';
 
 /** A peer that leaves this much unread gets no more questions answered until it catches up. */
 const BACKLOG_BYTES = 1024 ** 2;
@@ -33,8 +34,7 @@ export class FastcgiConnection implements Connection, Line {
   readonly socket: Socket;
   readonly gateway: Gateway;
   readonly #decoder = new RecordDecoder((type, id, content) => this.#record(type, id, content));
-  /** The requests that have begun and not ended, by id. */
-  readonly #turns = new Map<number, Turn>();
+  readonly #turns = new Turns();
   /** Requests that have ended, but whose last bytes have yet to leave. */
   readonly #leaving = new Set<Turn>();
   /** The id of a request that was answered while its `STDIN` was still coming, or 0. */
@@ -63,7 +63,9 @@ export class FastcgiConnection implements Connection, Line {
   }
 
   checkTime(now: number): void {
-    for (const turn of this.#turns.values()) turn.checkTime(now);
+    this.#turns.forEach((turn) => {
+      turn.checkTime(now);
+    });
     for (const turn of this.#leaving) turn.checkTime(now);
     if (!this.#isIdle()) return;
     this.#quietSince ??= now;
@@ -85,7 +87,9 @@ export class FastcgiConnection implements Connection, Line {
   adjustFlow(): void {
     // FastCGI has no flow control of its own, so one full input holds up all on its connection.
     let pause = this.socket.writableLength > BACKLOG_BYTES;
-    for (const turn of this.#turns.values()) pause ||= turn.backedUp;
+    this.#turns.forEach((turn) => {
+      pause ||= turn.backedUp;
+    });
     if (pause === this.#paused) return;
     this.#paused = pause;
     if (pause) this.socket.pause();
@@ -122,14 +126,16 @@ export class FastcgiConnection implements Connection, Line {
       this.socket.destroy();
       return;
     }
-    for (const turn of this.#turns.values()) turn.start();
+    this.#turns.forEach((turn) => {
+      turn.start();
+    });
     this.#settle();
   }
 
   #record(type: number, id: number, content: Buffer): void {
-    if (!this.socket.writable) return;
-    this.#used = true;
     const turn = this.#turns.get(id);
+    if (turn === undefined && !this.socket.writable) return;
+    this.#used = true;
     if (id === 0) {
       this.socket.write(answerManagement(type, content, this.gateway.limits.connections));
     } else if (type === BEGIN_REQUEST) {
@@ -143,8 +149,7 @@ export class FastcgiConnection implements Connection, Line {
     } else if (type === STDIN) {
       turn.takeStdin(content);
     } else if (type === ABORT_REQUEST) {
-      this.#turns.delete(id);
-      turn.exchange?.abort();
+      this.#abort(turn);
       this.#endUnserved(id, REQUEST_COMPLETE);
     }
   }
@@ -156,7 +161,7 @@ export class FastcgiConnection implements Connection, Line {
     if (!keep) this.#closeWhenIdle = true;
     if (id === this.#draining) this.#draining = 0;
     if (role === RESPONDER && !full && this.#broken === 0) {
-      this.#turns.set(id, new Turn(this, id, keep));
+      this.#turns.add(new Turn(this, id, keep));
       return;
     }
     this.#draining = id;
@@ -165,6 +170,11 @@ export class FastcgiConnection implements Connection, Line {
 
   #endUnserved(id: number, protocolStatus: number): void {
     this.socket.write(encodeEndRequest(id, { appStatus: 1, protocolStatus }));
+  }
+
+  #abort(turn: Turn): void {
+    this.#turns.delete(turn.id);
+    turn.exchange?.abort();
   }
 
   #forget(turn: Turn): void {
@@ -194,21 +204,23 @@ export class FastcgiConnection implements Connection, Line {
 
   #peerEnded(): void {
     this.#peerDone = true;
-    for (const turn of this.#turns.values()) {
-      if (!turn.receiving) continue;
-      this.#turns.delete(turn.id);
-      turn.exchange?.abort();
-    }
+    this.#turns.forEach((turn) => {
+      if (turn.receiving) this.#abort(turn);
+    });
     // Web servers abort by closing (§5.4), but a peer may also just have nothing more to send. Only
     // a write tells which, and ending STDERR, which we never use, is one that does no harm.
-    for (const id of this.#turns.keys()) this.socket.write(encodeRecord(STDERR, id));
+    this.#turns.forEach(({ id }) => {
+      this.socket.write(encodeRecord(STDERR, id));
+    });
     if (this.#turns.size > 0) probeHalfClosed(this.socket, () => 'other');
     this.#settle();
   }
 
   #closed(): void {
-    for (const turn of [...this.#turns.values(), ...this.#leaving]) turn.exchange?.abort();
-    this.#turns.clear();
+    this.#turns.forEach((turn) => {
+      this.#abort(turn);
+    });
+    for (const turn of this.#leaving) turn.exchange?.abort();
     this.#leaving.clear();
   }
 }

@@ -36,6 +36,12 @@ export interface Line {
 
 /** The content of an `END_REQUEST` for a request that is complete. */
 const COMPLETE = '\0'.repeat(8);
+/** A web server that sends one request at a time gives each the id 1. */
+const USUAL_ENDING = endingOf(1);
+
+function endingOf(id: number): string {
+  return [recordHeader(STDOUT, id, 0), recordHeader(END_REQUEST, id, 8), COMPLETE].join('');
+}
 
 /** One request on a connection: takes in its two streams, and puts its reply into records. */
 export class Turn implements Transport, InputSource {
@@ -197,7 +203,7 @@ export class Turn implements Transport, InputSource {
   /** The records that end the reply and the request. */
   #last(): string {
     const { id } = this;
-    const last = recordHeader(STDOUT, id, 0) + recordHeader(END_REQUEST, id, 8) + COMPLETE;
+    const last = id === 1 ? USUAL_ENDING : endingOf(id);
     // FastCGI has no `connection: close`, and nginx loses a POST that it sends as we close. But it
     // keeps no connection on which anything follows END_REQUEST, and an empty STDERR says nothing.
     return this.#line.gateway.stopping && this.#keep ? last + recordHeader(STDERR, id, 0) : last;

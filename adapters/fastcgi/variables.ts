@@ -15,6 +15,7 @@ export function readVariables(records: readonly Buffer[], gateway: Gateway): Var
   const variables = new Variables(gateway);
   locatePairs(bytes, (start, middle, end) => {
     const name = names.get(words, start, middle);
+    if (!variables.wants(name)) return;
     const printable = name.header !== undefined && isPrintable(words, middle, end);
     variables.add(name, text.slice(middle, end), printable);
   });

@@ -11,7 +11,8 @@ import { headTooLarge, targetTooLong, tooManyFields } from './http1.ts';
 import { unmapped } from './unmapped.ts';
 
 const PROTOCOL = /^HTTP\/\d(?:\.\d)?$/;
-const HOST = describeName('Host');
+/** The usual methods as literals, which every router and middleware then compares by pointer. */
+const METHODS = new Map(['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE'].map((it) => [it, it]));
 const CONTENT_TYPE = describeName('Content-Type');
 
 /** Gathers what a web server says about one request, and makes of it the env that `builtin` would. */
@@ -26,6 +27,11 @@ export class Variables {
 
   constructor(gateway: Gateway) {
     this.#gateway = gateway;
+  }
+
+  /** Whether `add` has any use for this variable. */
+  wants({ key, header }: VariableName): boolean {
+    return key !== undefined || header !== undefined || this.#gateway.variables.length > 0;
   }
 
   /** The value is text of one character a byte. One known to be `printable` is not checked again. */
@@ -61,7 +67,7 @@ export class Variables {
     } as const;
     return createEnv(
       peer,
-      this.#values.REQUEST_METHOD,
+      METHODS.get(this.#values.REQUEST_METHOD) ?? this.#values.REQUEST_METHOD,
       this.#values.REQUEST_URI || this.#rebuildTarget(),
       protocolOf(this.#values.SERVER_PROTOCOL),
     );
@@ -69,13 +75,25 @@ export class Variables {
 
   /** Fills in the rest of what `begin()` gave, or throws the refusal. */
   complete(env: Env, runsProgram: boolean): void {
-    const { limits, mount } = this.#gateway;
-    if (!TOKEN.test(env.REQUEST_METHOD)) {
+    const { limits } = this.#gateway;
+    if (!METHODS.has(env.REQUEST_METHOD) && !TOKEN.test(env.REQUEST_METHOD)) {
       throw new HttpError(400, 'The web server passed no valid REQUEST_METHOD');
     }
     if (env.REQUEST_URI.length > limits.targetBytes) throw targetTooLong(limits);
+    // Before the headers, whose many combinations make every later change of env a slow one.
+    this.#locate(env, runsProgram);
     this.#addHeaders(env);
     this.#addContent(env);
+    // nginx passes the name from any Authorization header unchecked, but never an AUTH_TYPE.
+    const { AUTH_TYPE, REMOTE_USER } = this.#values;
+    if (AUTH_TYPE !== '') copy(env, { AUTH_TYPE, REMOTE_USER });
+    if (this.#extras !== undefined) copy(env, this.#extras);
+  }
+
+  /** Fills in host, port, path and query. */
+  #locate(env: Env, runsProgram: boolean): void {
+    const host = this.#host(env);
+    if (host !== '') env.HTTP_HOST = host;
     locate(env);
     if (env.HTTP_HOST === undefined) this.#useServerName(env);
     const script = this.#values.SCRIPT_NAME;
@@ -83,23 +101,18 @@ export class Variables {
     // A common nginx config passes the whole path in both.
     const twice = script === info && this.#values.DOCUMENT_URI === info;
     const isProgram = info === '' && this.#namesProgram(runsProgram);
-    placeApp(env, { script: twice ? '' : script, info, isProgram }, mount);
+    placeApp(env, { script: twice ? '' : script, info, isProgram }, this.#gateway.mount);
     env.QUERY_STRING = chooseQuery(env.QUERY_STRING, this.#values.QUERY_STRING);
-    // nginx passes the name from any Authorization header unchecked, but never an AUTH_TYPE.
-    const { AUTH_TYPE, REMOTE_USER } = this.#values;
-    if (AUTH_TYPE !== '') copy(env, { AUTH_TYPE, REMOTE_USER });
-    if (this.#extras !== undefined) copy(env, this.#extras);
   }
 
   #addHeaders(env: Env): void {
     const { limits } = this.#gateway;
     const headers = this.#headers;
-    const host = this.#host(env);
+    const host = env.HTTP_HOST;
     const type = this.#values.CONTENT_TYPE || this.#values.HTTP_CONTENT_TYPE;
-    if (host !== '') headers.push({ name: HOST, value: host, printable: false });
     if (type !== '') headers.push({ name: CONTENT_TYPE, value: type, printable: false });
-    if (headers.length > limits.headerFields) throw tooManyFields(limits);
-    let bytes = env.REQUEST_URI.length;
+    if (headers.length + (host ? 1 : 0) > limits.headerFields) throw tooManyFields(limits);
+    let bytes = env.REQUEST_URI.length + (host ? 'HTTP_HOST'.length + host.length : 0);
     let seen = 0;
     for (const { name, value, printable } of headers) {
       if (!printable && /[\r\n\0]/.test(value)) {
@@ -173,7 +186,7 @@ function copy(env: Env, values: Record<string, string>): void {
 }
 
 function protocolOf(given: string): string {
-  if (given === 'HTTP/1.1') return given;
+  if (given === 'HTTP/1.1') return 'HTTP/1.1';
   // Apache says INCLUDED for a server-side include.
   return PROTOCOL.test(given) ? given.replace(/([23])\.0$/, '$1') : 'HTTP/1.0';
 }

@@ -34,12 +34,15 @@ export class Gateway extends Service {
   }
 }
 
+const statusLines = Array.from({ length: 600 }, () => '');
+
 /**
  * The head of a CGI response (RFC 3875 §6), to be written as Latin-1. It always has a status, without
  * which the web server would take a `location` as an order to itself.
  */
 export function cgiHead({ status, fields, length }: ReplyHead, close: boolean): string {
-  let text = `Status: ${status} ${reasonPhrase(status)}\r\n`;
+  statusLines[status] ||= ['Status: ', status, ' ', reasonPhrase(status), '\r\n'].join('');
+  let text = statusLines[status];
   if (close) text += 'connection: close\r\n';
   for (let at = 0; at < fields.length; at += 2) {
     // The web server would read an app's own `status` header as the status.

@@ -1,21 +1,16 @@
 import { LONGEST_KEPT } from './field-name.ts';
 
-const SLOT_BITS = 10;
-
-interface Entry<Name> {
-  readonly length: number;
-  /** The name's last word, and the words before it. */
-  readonly last: number;
-  readonly leading: readonly number[];
-  readonly name: Name;
-}
+const SLOT_BITS = 9;
+/** A slot's numbers: a name's length, its last word, and the words before that. */
+const SLOT_SIZE = 1 + LONGEST_KEPT / 4;
 
 /**
  * What is known of names, looked up by their bytes. Names recur, so a fixed table saves making,
  * matching and interning a string for each one in each request. A collision only costs that again.
  */
 export class NameTable<Name> {
-  readonly #known = Array.from<Entry<Name> | undefined>({ length: 2 ** SLOT_BITS });
+  readonly #spellings = new Int32Array(SLOT_SIZE << SLOT_BITS).fill(-1);
+  readonly #names = Array.from<Name>({ length: 1 << SLOT_BITS });
   readonly #describe: (text: string) => Name;
 
   constructor(describe: (text: string) => Name) {
@@ -24,27 +19,35 @@ export class NameTable<Name> {
 
   /** The name in `[start, end)`. */
   get(words: DataView, start: number, end: number): Name {
+    const spellings = this.#spellings;
     const last = lastWord(words, start, end);
     // Names share their beginnings, such as `HTTP_`, so the length and the end tell them apart.
-    const slot = Math.imul(last + end - start, 0x9e3779b1) >>> (32 - SLOT_BITS);
+    const home = Math.imul(last + end - start, 0x9e3779b1) >>> (32 - SLOT_BITS);
     // Two slots, or two names that share one would push each other out in every request.
     for (let way = 0; way < 2; way++) {
-      const entry = this.#known[slot ^ way];
-      if (entry?.last !== last || entry.length !== end - start) continue;
-      if (beginsWith(words, start, entry.leading)) return entry.name;
+      let index = (home ^ way) * SLOT_SIZE;
+      if (spellings[index++] !== end - start || spellings[index++] !== last) continue;
+      let at = start;
+      while (at + 4 < end && spellings[index++] === words.getInt32(at, true)) at += 4;
+      if (at + 4 >= end) return this.#names[home ^ way] as Name;
     }
-    return this.#learn(slot, words, start, end);
+    return this.#learn(home, words, start, end);
   }
 
+  /** Puts a name in its own slot, and moves the one that was there to the other. */
   #learn(slot: number, words: DataView, start: number, end: number): Name {
-    const length = end - start;
-    const bytes = Buffer.from(words.buffer, words.byteOffset + start, length);
+    const bytes = Buffer.from(words.buffer, words.byteOffset + start, end - start);
     const name = this.#describe(bytes.toString('latin1'));
-    if (length > LONGEST_KEPT) return name;
-    const leading = [];
-    for (let at = start; at + 4 < end; at += 4) leading.push(words.getInt32(at, true));
-    this.#known[slot ^ 1] = this.#known[slot] ?? this.#known[slot ^ 1];
-    this.#known[slot] = { length, last: lastWord(words, start, end), leading, name };
+    if (bytes.length > LONGEST_KEPT) return name;
+    const spelling = [bytes.length, lastWord(words, start, end)];
+    for (let at = start; at + 4 < end; at += 4) spelling.push(words.getInt32(at, true));
+    const index = slot * SLOT_SIZE;
+    if (this.#names[slot] !== undefined) {
+      this.#spellings.copyWithin((slot ^ 1) * SLOT_SIZE, index, index + SLOT_SIZE);
+      this.#names[slot ^ 1] = this.#names[slot];
+    }
+    this.#spellings.set(spelling, index);
+    this.#names[slot] = name;
     return name;
   }
 }
@@ -55,11 +58,4 @@ function lastWord(words: DataView, start: number, end: number): number {
   let word = 0;
   for (let at = start; at < end; at++) word = (word << 8) | words.getUint8(at);
   return word;
-}
-
-function beginsWith(words: DataView, start: number, leading: readonly number[]): boolean {
-  for (let index = 0; index < leading.length; index++) {
-    if (leading[index] !== words.getInt32(start + 4 * index, true)) return false;
-  }
-  return true;
 }
