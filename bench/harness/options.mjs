@@ -4,9 +4,9 @@ import { WORKLOADS } from './workloads.mjs';
 
 const LISTS = { workloads: WORKLOADS, servers: Object.keys(SERVERS) };
 const COUNTS = {
-  launches: [3, 'new processes of each server'],
+  launches: [4, 'new processes of each server'],
   rounds: [4, 'measurements of each process'],
-  seconds: [1, 'length of a measurement'],
+  seconds: [1, 'load on each server in a measurement'],
   warmup: [3, 'seconds of load before a process is measured'],
   connections: [64, 'keep-alive connections'],
 };
