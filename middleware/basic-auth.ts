@@ -11,6 +11,7 @@ import {
   type Everywhere,
   readCredentials,
   realmParameter,
+  refusalIn,
   type Verified,
 } from './guarding/credentials.ts';
 import { isAmongSecrets } from './guarding/secrets.ts';
@@ -58,6 +59,8 @@ export function basicAuth(options: BasicAuthOptions<unknown> = {}): Middleware {
       const [name, password] = pair;
       return mapAnswer(verify(name, password, env), (auth) => {
         if (!auth) throw refusal();
+        const refused = refusalIn(auth);
+        if (refused !== undefined) return refused;
         env.REMOTE_USER = name;
         env.auth = auth;
         return app.call(env);

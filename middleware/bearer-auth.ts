@@ -10,6 +10,7 @@ import {
   type Everywhere,
   readCredentials,
   realmParameter,
+  refusalIn,
   type Verified,
 } from './guarding/credentials.ts';
 import { isAmongSecrets } from './guarding/secrets.ts';
@@ -57,6 +58,8 @@ export function bearerAuth(options: BearerAuthOptions<unknown> = {}): Middleware
       if (token === undefined) throw refusal('Send Authorization: Bearer TOKEN', challenge);
       return mapAnswer(SENDABLE.test(token) && verify(token, env), (auth) => {
         if (!auth) throw refusal('The bearer token is not valid', invalid);
+        const refused = refusalIn(auth);
+        if (refused !== undefined) return refused;
         env.auth = auth;
         return app.call(env);
       });

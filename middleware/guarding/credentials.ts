@@ -1,12 +1,29 @@
 import type { Env } from '../../lib/contract/env.ts';
+import type { Reply } from '../../lib/contract/reply.ts';
 import { describe } from '../../lib/http/describe.ts';
-import { badOption } from '../../lib/http/options.ts';
+import type { HttpError } from '../../lib/http/http-error.ts';
+import { badOption, isTable } from '../../lib/http/options.ts';
+import { filterReply } from '../filters/filter-reply.ts';
 
 /** What a `verify` that answers `Result` leaves in `env.auth`. */
-export type Verified<Result> = Exclude<Awaited<Result>, false | null | undefined | 0 | ''>;
+export type Verified<Result> = Exclude<
+  Awaited<Result>,
+  false | null | undefined | 0 | '' | Reply | HttpError
+>;
 
 /** A guard with these options runs on every request, so what it adds to env is certain. */
 export type Everywhere = { only?: undefined; except?: undefined };
+
+/**
+ * The reply that a `verify` answered with, if it did; an error that it answered with is thrown. Both
+ * are truthy, but were meant to refuse.
+ */
+export function refusalIn(auth: unknown): Reply | undefined {
+  if (auth instanceof Error) throw auth;
+  const isReply = Array.isArray(auth) && typeof auth[0] === 'number' && isTable(auth[1]);
+  if (!isReply && Object.prototype.toString.call(auth) !== '[object Response]') return undefined;
+  return filterReply(auth, 'verify must return a user, a falsy value or a reply');
+}
 
 /** What follows the scheme in `Authorization`, if it is that scheme. `scheme` is lower case. */
 export function readCredentials({ HTTP_AUTHORIZATION: header }: Env, scheme: string) {
