@@ -1,4 +1,3 @@
-import { SERVE_OPTIONS } from '../adapters/shared/serve-options.ts';
 import { stopOnSignals } from '../adapters/shared/signals.ts';
 import type { ServeOptions, Server } from '../lib/contract/adapter.ts';
 import { resolveLimits } from '../lib/contract/limits.ts';
@@ -7,6 +6,7 @@ import { adapters } from './adapters.ts';
 import { addressesFor, type Inherited, nthAddress } from './address.ts';
 import { CommandError, UsageError } from './command.ts';
 import type { Config } from './config/load.ts';
+import { withAdapter } from './config/server.ts';
 import { surviveStrayErrors } from './survival.ts';
 
 export interface ServeFlags {
@@ -38,17 +38,11 @@ export interface Serving {
 /** Serves a loaded config in this process. */
 export async function serveConfig(config: Config, placement: Placement): Promise<Serving> {
   const { flags, inherited, index = 0 } = placement;
+  const server = withAdapter(config.server, flags.server);
   // `workers` and `workerTimeout` are the supervisor's, and no adapter takes them.
-  const { adapter: configured = 'builtin', workers, workerTimeout, ...options } = config.server;
+  const { adapter: choice = 'builtin', workers, workerTimeout, ...options } = server;
   surviveStrayErrors(options.errors);
-  const choice = flags.server ?? configured;
   const adapter = typeof choice === 'string' ? await adapters.load(choice) : choice;
-  if (choice !== configured) {
-    // What the config's own adapter takes beyond the usual means nothing to another.
-    for (const name of Object.keys(options)) {
-      if (!Object.hasOwn(SERVE_OPTIONS, name)) Reflect.deleteProperty(options, name);
-    }
-  }
   if (flags.mount !== undefined) {
     if (adapter.name === 'builtin' || adapter.name === 'node') {
       throw new UsageError('--mount goes with -s cgi or -s fastcgi (else use stack().map())');

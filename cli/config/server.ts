@@ -46,3 +46,10 @@ export function checkServerConfig(given: unknown = {}): ServerConfig {
   }
   return { ...options, adapter } as ServerConfig;
 }
+
+/** `server` for the adapter that `-s` names. What only the config's own adapter takes is left out. */
+export function withAdapter(server: ServerConfig, name: string | undefined): ServerConfig {
+  if (name === undefined) return server;
+  const usual = Object.entries(server).filter(([option]) => Object.hasOwn(TYPES, option));
+  return { ...Object.fromEntries(usual), adapter: name };
+}

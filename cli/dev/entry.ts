@@ -5,6 +5,7 @@ import type { Adapter } from '../../lib/contract/adapter.ts';
 import type { App } from '../../lib/contract/app.ts';
 import { adapters } from '../adapters.ts';
 import { type Config, loadConfig } from '../config/load.ts';
+import { withAdapter } from '../config/server.ts';
 import { startLifecycles } from '../desk/lifecycles.ts';
 import type { Job } from '../workers/messages.ts';
 import { runWorker } from '../workers/worker.ts';
@@ -33,11 +34,11 @@ async function load(job: Job): Promise<Config> {
     return standIn(error, job);
   }
   const take = gate(config.app);
-  const choice = job.flags.server ?? config.server.adapter ?? 'builtin';
+  const { adapter: choice = 'builtin', ...options } = withAdapter(config.server, job.flags.server);
   // The flag would win over the adapter that is made from it here.
   job.flags.server = undefined;
   const adapter = withDoor(typeof choice === 'string' ? await adapters.load(choice) : choice, take);
-  return { app: { call: (env) => take(env, Date.now()) }, server: { ...config.server, adapter } };
+  return { app: { call: (env) => take(env, Date.now()) }, server: { ...options, adapter } };
 }
 
 /** Serves the error page, unless an older worker can, which knows the config's true address. */

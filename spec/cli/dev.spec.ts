@@ -86,3 +86,9 @@ test('leaves nothing behind when its terminal closes', async () => {
   await server.ended;
   expect(files.filter(existsSync)).toEqual([]);
 });
+
+test("-s replaces a config's own adapter, along with its options", async () => {
+  const config = `${HELLO}export const server = { adapter: { name: 'mine', serve() {} }, word: 'a' };`;
+  const { get } = await dev({ 'callenv.config.mjs': config }, ['-p', '0', '-s', 'node']);
+  expect(await get()).toBe('hello');
+});
