@@ -78,7 +78,7 @@ function override(env: Env & Added, method: string): Env & Added {
 }
 
 function tooLate(field: string, method: string): HttpError {
-  const problem = `Field ${quote(field)} asks for ${method} too late in a large form`;
+  const problem = `Field ${quote(field)} asks for ${method} too late in a form that is large or of unknown length`;
   const remedy =
     'send it first, before any file, or in the query; or put spool() above methodOverride()';
   return new HttpError(400, `${problem} (${remedy})`);

@@ -27,7 +27,7 @@ export interface RateLimitOptions<Needs = {}> extends Selection<Needs> {
   /** Requests that one client may make in a window. Default: 100. */
   limit?: number;
   /** Milliseconds from a client's first request until its count starts again. Default: 60,000. */
-  window?: number;
+  windowMs?: number;
   /** Names the client, such as by user id. Default, and where it gives none: the address. */
   key?: (env: Env & Needs) => Key | Promise<Key>;
   /** Where the counts are kept. Default: a store of its own. */
@@ -48,12 +48,12 @@ export interface RateLimitOptions<Needs = {}> extends Selection<Needs> {
  * Answers 429 to a client that is past its number of requests. On a shared store, the limit holds
  * across processes and machines.
  *
- * @example rateLimit({ only: 'POST /login', limit: 5, window: 60_000, store: redisStore(client) })
+ * @example rateLimit({ only: 'POST /login', limit: 5, windowMs: 60_000, store: redisStore(client) })
  */
 export function rateLimit<Needs = {}>(
   options: RateLimitOptions<Needs> = {},
 ): Middleware<{}, Needs> {
-  const { limit, window, key, store, prefix, ipv6Prefix, headers, failOpen, storeTimeout } =
+  const { limit, windowMs, key, store, prefix, ipv6Prefix, headers, failOpen, storeTimeout } =
     readOptions(options);
   const applies = readSelection(options, 'rateLimit()');
   const limitText = String(limit);
@@ -61,7 +61,7 @@ export function rateLimit<Needs = {}>(
   function count(env: Env, given: Key): Counted | Promise<Counted> {
     const client = isNone(given) ? networkOf(env.REMOTE_ADDR, ipv6Prefix) : hashKey(given);
     const ask = () =>
-      askStore('rateLimit()', storeTimeout, () => store.increment(prefix + client, window));
+      askStore('rateLimit()', storeTimeout, () => store.increment(prefix + client, windowMs));
     if (!failOpen) return ask();
     try {
       const answer = ask();
@@ -115,21 +115,21 @@ function hashKey(key: unknown): string {
 }
 
 function readOptions<Needs>(options: RateLimitOptions<Needs>) {
-  const names = ['limit', 'window', 'key', 'store', 'name', 'ipv6Prefix', 'headers', 'failOpen'];
+  const names = ['limit', 'windowMs', 'key', 'store', 'name', 'ipv6Prefix', 'headers', 'failOpen'];
   checkFactory(options, [...names, 'storeTimeout', 'only', 'except'], 'rateLimit()');
-  const { limit = 100, window = 60_000, ipv6Prefix = 64, storeTimeout = STORE_TIMEOUT } = options;
+  const { limit = 100, windowMs = 60_000, ipv6Prefix = 64, storeTimeout = STORE_TIMEOUT } = options;
   const { key, store = defaultStore('rateLimit'), headers = true, failOpen = false } = options;
   checkWhole(limit, 'limit of rateLimit()');
-  checkWhole(window, 'window of rateLimit()', { unit: 'milliseconds' });
+  checkWhole(windowMs, 'windowMs of rateLimit()', { unit: 'milliseconds' });
   checkWhole(storeTimeout, 'storeTimeout of rateLimit()', { unit: 'milliseconds' });
   checkWhole(ipv6Prefix, 'ipv6Prefix of rateLimit()', { most: 128, unit: 'bits' });
   checkFunction(key, 'key of rateLimit()');
   checkFlag(headers, 'headers of rateLimit()');
   checkFlag(failOpen, 'failOpen of rateLimit()');
   checkStore(store, 'rateLimit()');
-  const { name = `${limit}-${window}${fingerprint(options)}` } = options;
+  const { name = `${limit}-${windowMs}${fingerprint(options)}` } = options;
   const prefix = `rate-limit:v1:${readToken(name, 'name of rateLimit()')}:`;
-  return { limit, window, key, store, prefix, ipv6Prefix, headers, failOpen, storeTimeout };
+  return { limit, windowMs, key, store, prefix, ipv6Prefix, headers, failOpen, storeTimeout };
 }
 
 /** The same on every machine that runs this code, and different for limiters of other routes. */

@@ -26,7 +26,7 @@ export const GUEST_OPTIONS = ['limits', 'errors', 'underscoreHeaders'];
 
 /** `taker` names the caller, as in `builtin.serve()`. */
 export function checkServeOptions(options: object, taker: string): void {
-  // A script may pass the whole of its config's `server`, which names an adapter.
+  // A script may pass its config's `server`, which names an adapter. Only the command has `workers`.
   checkOptions(options, [...Object.keys(SERVE_OPTIONS), 'adapter'], taker);
   for (const [name, type] of Object.entries(SERVE_OPTIONS)) {
     checkOptionType(Reflect.get(options, name), type, `${name} of ${taker}`);

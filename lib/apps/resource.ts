@@ -41,7 +41,7 @@ export class Resource<Needs = {}> {
   }
 
   /** The app. It answers HEAD and OPTIONS, and any verb that has no method with a 405. */
-  static app<Needs = {}>(this: ResourceClass<Needs>): App<Needs> {
+  static app<Needs = {}>(this: ResourceClass<Needs>): App<NoInfer<Needs>> {
     // biome-ignore lint/complexity/noThisInStatic: it is the subclass
     return dispatcher(this as unknown as ResourceClass<{}>) as App<unknown>;
   }

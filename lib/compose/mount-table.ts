@@ -27,6 +27,10 @@ export function parsePrefix(prefix: string, host?: string): MountPoint {
     const forms = '/api or //example.test/api, with no query or wildcard';
     throw new TypeError(`A prefix looks like ${forms}, but got ${got}`);
   }
+  if (match[2]?.includes('/:')) {
+    const remedy = 'mount() of a Router takes them; write %3A for a colon';
+    throw new TypeError(`A prefix has no parameters, but got ${prefix} (${remedy})`);
+  }
   const path = pathKey(encodePath(match[2] ?? '')).replace(/\/$/, '');
   if (host !== undefined && match[1] !== undefined) {
     throw new TypeError(`${prefix} names its host, and so does the option host (keep one)`);

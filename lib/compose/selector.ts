@@ -29,23 +29,30 @@ type Test = (env: Env) => boolean;
 
 const USUAL_METHOD = /^(?:get|head|post|put|patch|delete|options)$/i;
 
-/** Checks a selection and makes its test. `taker` names the caller in messages. */
+/**
+ * Checks a selection and makes its test. `taker` names the caller in messages. Where a path is in
+ * doubt, what guards acts on it, and what grants does not.
+ */
 export function compileSelection<Needs>(
   selection: Selection<Needs>,
   taker: string,
+  role: 'guards' | 'grants' = 'guards',
 ): (env: Env & Needs) => boolean {
   checkOptions(selection, ['only', 'except'], taker);
   const { only, except } = selection;
-  const chosen = only === undefined ? undefined : compile(only, `only of ${taker}`, true);
-  const spared = except === undefined ? undefined : compile(except, `except of ${taker}`, false);
+  const guards = role === 'guards';
+  const chosen = only === undefined ? undefined : compile(only, 'only', taker, guards);
+  const spared = except === undefined ? undefined : compile(except, 'except', taker, !guards);
   return (env) => (chosen === undefined || chosen(env)) && !spared?.(env);
 }
 
-/** `wide` says which way to err: a guard must run on too many requests rather than too few. */
-function compile(selector: unknown, name: string, wide: boolean): Test {
+/** `wide` says which way to err: towards too many requests, or too few. */
+function compile(selector: unknown, key: keyof Selection, taker: string, wide: boolean): Test {
+  const name = `${key} of ${taker}`;
+
   function anyOf(given: unknown, make: (item: unknown) => Test): Test {
     if (!Array.isArray(given)) return make(given);
-    if (wide && given.length === 0) {
+    if (key === 'only' && given.length === 0) {
       throw new TypeError(
         `${name} has an empty list, so it would never run (leave it out for all)`,
       );

@@ -1,6 +1,6 @@
 import type { App, AppLike, Handler, Middleware } from '../contract/app.ts';
 import { describe } from '../http/describe.ts';
-import { checkOptions } from '../http/options.ts';
+import { checkNoMore, checkOptions } from '../http/options.ts';
 import { notFound } from '../http/replies.ts';
 import { assemble, type Layer } from './assemble.ts';
 import { toEndpoint } from './endpoint.ts';
@@ -34,7 +34,9 @@ export interface Stack<Has = {}, Needs = {}> extends App<Needs> {
  *
  * @example stack().use(logger()).map('/api', api).run(site)
  */
-export function stack<Needs = {}>(): Stack<Needs, Needs> {
+export function stack<Needs = {}>(): Stack<Needs, Needs>;
+export function stack<Needs>(...surplus: unknown[]): Stack<Needs, Needs> {
+  checkNoMore(surplus, 'stack()', 'write stack().use(middleware)');
   return new Builder([]) as unknown as Stack<Needs, Needs>;
 }
 
@@ -52,7 +54,8 @@ class Builder implements App {
     outlined(this, () => this.#app ?? this.run(notFound));
   }
 
-  use(middleware: (app: App) => AppLike): Builder {
+  use(middleware: (app: App) => AppLike, ...surplus: unknown[]): Builder {
+    checkNoMore(surplus, 'use()', 'write .use(one(options)).use(another), or .map(prefix, app)');
     if (typeof middleware !== 'function') {
       throw new TypeError(
         `use() needs a middleware (a function from app to app), but got ${describe(middleware)}`,
@@ -61,7 +64,8 @@ class Builder implements App {
     return this.#extend({ middleware, place: probe?.place() });
   }
 
-  map(prefix: string, app: AppLike, options: MountOptions = {}): Builder {
+  map(prefix: string, app: AppLike, options: MountOptions = {}, ...surplus: unknown[]): Builder {
+    checkNoMore(surplus, 'map()', 'to guard a mount, map stack().use(guard).run(app)');
     checkOptions(options, ['host'], 'map()');
     const point = parsePrefix(prefix, options.host);
     const taken = this.#layers.some(
@@ -73,7 +77,8 @@ class Builder implements App {
     return this.#extend({ point, app: toEndpoint(app, `map('${prefix}')`) });
   }
 
-  run(endpoint: AppLike): App {
+  run(endpoint: AppLike, ...surplus: unknown[]): App {
+    checkNoMore(surplus, 'run()', 'write .use(middleware).run(app), or run a cascade of apps');
     this.#used = true;
     const app = assemble(this.#layers, toEndpoint(endpoint, 'run()'));
     if (!this.#hasDropped()) return app;

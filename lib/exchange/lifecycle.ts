@@ -1,7 +1,7 @@
 import type { Server, StopOptions } from '../contract/adapter.ts';
 import type { ErrorLog } from '../contract/env.ts';
 import { logError } from '../http/error-log.ts';
-import { badOption, checkOptions } from '../http/options.ts';
+import { badOption } from '../http/options.ts';
 import { afterLimit } from './timer.ts';
 
 export interface Lifecycle {
@@ -65,9 +65,12 @@ export async function withLifecycles(
   };
 }
 
+/** Other names pass, because `stop` may be a listener, as for a signal, and get its arguments. */
 function checkStopOptions(options: StopOptions): void {
-  checkOptions(options, ['timeout', 'idleGrace'], 'stop()');
-  for (const [name, value] of Object.entries(options)) {
+  if (typeof options === 'number')
+    throw badOption('The argument of stop()', '{ timeout }', options);
+  for (const name of ['timeout', 'idleGrace'] as const) {
+    const value = options[name];
     if (value === undefined || (typeof value === 'number' && value >= 0)) continue;
     throw badOption(`${name} of stop()`, 'a number of milliseconds, 0 or more', value);
   }

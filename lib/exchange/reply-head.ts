@@ -18,9 +18,17 @@ export interface ReplyHead {
   ascii: boolean;
 }
 
+const HINTS: Readonly<Record<string, string>> = {
+  'an instance of HttpResponse': ' (return its finish())',
+  'an instance of Response': ' (wrap the handler in fromFetch())',
+};
+
 export function checkReply(reply: unknown): asserts reply is Reply {
   if (Array.isArray(reply) && reply.length === 3) return;
-  throw new TypeError(`An app must return [status, headers, body], but got ${describe(reply)}`);
+  const got = describe(reply);
+  throw new TypeError(
+    `An app must return [status, headers, body], but got ${got}${HINTS[got] ?? ''}`,
+  );
 }
 
 /** Throws for a status or header that could not be sent faithfully. */

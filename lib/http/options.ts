@@ -69,3 +69,9 @@ export function checkBound(value: number, name: string, range?: Range): void {
 export function isTable(value: unknown): value is object {
   return Object.prototype.toString.call(value) === '[object Object]';
 }
+
+/** Refuses arguments past the last. JavaScript would drop them, and one may be a guard. */
+export function checkNoMore(surplus: readonly unknown[], taker: string, remedy: string): void {
+  if (surplus.length === 0) return;
+  throw new TypeError(`${taker} has no use for ${describe(surplus[0])} there (${remedy})`);
+}

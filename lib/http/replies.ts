@@ -1,7 +1,13 @@
 import type { Body, Reply, ReplyHeaders } from '../contract/reply.ts';
+import { describe } from './describe.ts';
+import { isSafeHtml, type SafeHtml } from './html.ts';
 import { lowerCaseNames } from './reply-headers.ts';
 
 function typed(type: string, body: Body, status: number, headers?: ReplyHeaders): Reply {
+  if (typeof status !== 'number') {
+    const form = 'text(), html() and json() take (body, status, headers)';
+    throw new TypeError(`${form}, but the status is ${describe(status)}`);
+  }
   if (headers === undefined) return [status, { 'content-type': type }, body];
   return [status, { 'content-type': type, ...lowerCaseNames(headers) }, body];
 }
@@ -11,9 +17,14 @@ export function text(body: Body, status = 200, headers?: ReplyHeaders): Reply {
   return typed('text/plain; charset=utf-8', body, status, headers);
 }
 
-/** An HTML reply. The markup is sent as given, so escape what users wrote. */
-export function html(body: Body, status = 200, headers?: ReplyHeaders): Reply {
-  return typed('text/html; charset=utf-8', body, status, headers);
+/** An HTML reply. The markup is sent as given, so escape what users wrote, as `safeHtml` does. */
+export function html(body: Body | SafeHtml, status = 200, headers?: ReplyHeaders): Reply {
+  return typed(
+    'text/html; charset=utf-8',
+    isSafeHtml(body) ? body.toString() : body,
+    status,
+    headers,
+  );
 }
 
 /** A JSON reply. */

@@ -39,7 +39,6 @@ export function checkStore(store: unknown, taker: string): asserts store is Stor
   throw new TypeError(`${taker} needs a store such as redisStore(client), but got ${got}`);
 }
 
-/** Refuses an option or a `ttl` that is not a whole number above zero. */
 /** Refuses a write that stores would each take in their own way, such as that of an object. */
 export function checkWrite(key: unknown, value: unknown, ttl: unknown): void {
   if (typeof key !== 'string' || typeof value !== 'string') {

@@ -8,6 +8,9 @@ const NAMES = ['secret', 'store', 'name', 'maxAge', 'rolling', 'cookie', 'storeT
 const LIFETIMES = ['maxAge', 'expires'];
 const COOKIE_NAMES = [...COOKIE_OPTIONS.filter((name) => !LIFETIMES.includes(name)), 'persistent'];
 
+/** Browsers keep no cookie for more than 400 days, so a larger number is most likely milliseconds. */
+const LONGEST_AGE = 400 * 24 * 60 * 60;
+
 type Secret = string | Uint8Array;
 
 export interface SessionOptions {
@@ -20,7 +23,7 @@ export interface SessionOptions {
   store?: Store;
   /** The cookie's name. Default: `session`. */
   name?: string;
-  /** Seconds that a session lasts after its last change. Default: 1,209,600 (14 days). */
+  /** Seconds that a session lasts after its last change, up to 400 days. Default: 1,209,600 (14 days). */
   maxAge?: number;
   /** Whether reading a session puts off its expiry too. Default: false. */
   rolling?: boolean;
@@ -50,7 +53,7 @@ export function readOptions(options: SessionOptions | undefined) {
   } = options ?? { secret: undefined };
   const secrets = readSecrets(secret);
   if (store !== undefined) checkStore(store, 'session()');
-  checkWhole(maxAge, 'maxAge of session()', { unit: 'seconds' });
+  checkWhole(maxAge, 'maxAge of session()', { unit: 'seconds', most: LONGEST_AGE });
   checkWhole(storeTimeout, 'storeTimeout of session()', { unit: 'milliseconds' });
   checkFlag(rolling, 'rolling of session()');
   checkCookie(cookie);

@@ -18,7 +18,7 @@ describe.each([builtin, node, fastcgi, cgi])('$name', (adapter) => {
   });
 });
 
-test("an adapter takes a config's whole server, with the options of the others", async () => {
+test("an adapter takes a config's server, with the options of the others", async () => {
   const { url } = await serveForTest(builtin, ok, { adapter: 'node', http2: true, mount: '/a' });
   expect(await (await fetch(url)).text()).toBe('ok');
 });
@@ -29,11 +29,15 @@ test.each([toNodeListener, toFetchHandler])('%o refuses an option for listening'
 
 test('stop() refuses bad options, and the server goes on', async () => {
   const server = await serveForTest(builtin, ok);
-  await expect(server.stop(5000)).rejects.toThrow(
-    'stop() takes the options { timeout, idleGrace }',
-  );
+  await expect(server.stop(5000)).rejects.toThrow('stop() must be { timeout }, but is 5000');
   await expect(server.stop({ timeout: '5s' })).rejects.toThrow(
     'timeout of stop() must be a number',
   );
   expect(await (await fetch(server.url)).text()).toBe('ok');
+});
+
+test('stop() works as a listener for a signal', async () => {
+  const server = await serveForTest(builtin, ok);
+  await server.stop('SIGTERM', 15);
+  await expect(fetch(server.url)).rejects.toThrow('fetch failed');
 });

@@ -23,7 +23,7 @@ test.each(factories)('%s refuses an option that it would ignore', (name, factory
 test.each([
   ['bodyLimit', { maxBytes: '1mb' }, 'a whole number of bytes, 0 or more, but is "1mb"'],
   ['timeout', { ms: 0 }, 'a whole number of milliseconds, 1 or more, but is 0'],
-  ['rateLimit', { window: '1m' }, 'a whole number of milliseconds, 1 or more, but is "1m"'],
+  ['rateLimit', { windowMs: '1m' }, 'a whole number of milliseconds, 1 or more, but is "1m"'],
   ['rateLimit', { ipv6Prefix: 129 }, 'a whole number of bits, from 1 to 128, but is 129'],
   ['compress', { gzipLevel: '6' }, 'a whole number, from 1 to 9, but is "6"'],
   ['lock', { maxWaiting: -1 }, 'a whole number, 0 or more, but is -1'],

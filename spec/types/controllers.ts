@@ -2,6 +2,7 @@ import {
   type App,
   Application,
   Controller,
+  cascade,
   type Env,
   Resource,
   Router,
@@ -121,3 +122,8 @@ stack().run(Mine.app());
 Notes.start(builtin, { port: 0 });
 // @ts-expect-error no such option
 Notes.start(builtin, { prot: 0 });
+
+// An app that needs nothing fits wherever env holds more.
+class Open extends Controller {}
+signed.map('/notes', Notes.app()).map('/open', Open.app('show')).run(cascade(Notes.app()));
+new Router().get('/notes/:id', Notes.app()).mount('/open', Open.app('show'));

@@ -127,7 +127,7 @@ export class Controller<Needs = {}> extends RequestMembers<Needs> {
       context: ControllerContext<Needs>,
     ) => object,
     action: string,
-  ): App<Needs> {
+  ): App<NoInfer<Needs>> {
     return actionApp(this as unknown as typeof Controller, action) as App<unknown>;
   }
 

@@ -3,6 +3,7 @@ import type { App } from '../../contract/app.ts';
 import type { Env } from '../../contract/env.ts';
 import type { Reply } from '../../contract/reply.ts';
 import { describe } from '../../http/describe.ts';
+import { checkNoMore } from '../../http/options.ts';
 import {
   type Action,
   type ControllersOptions,
@@ -71,7 +72,9 @@ export class Router<Needs = {}> implements App<Needs> {
   readonly mount: AddRoute<Needs, this, [], 'use' | 'defaults'> = (...given: unknown[]) =>
     this.#mount(given[0] as string, given.slice(1));
 
-  constructor() {
+  constructor();
+  constructor(...surplus: unknown[]) {
+    checkNoMore(surplus, 'new Router()', 'for a prefix or middleware, put it in a stack()');
     const { routes } = this.#dispatcher.table;
     outlined(this, () => ({
       name: labelOf(this),

@@ -27,7 +27,7 @@ test('the progress of an upload to one worker is true on another', async () => {
 
 test('a rate limit holds across workers and restarts, and two alike count apart', async () => {
   const limited = (path: string) =>
-    `.map('${path}', stack().use(rateLimit({ limit: 3, window: 1e6 })).run(app))`;
+    `.map('${path}', stack().use(rateLimit({ limit: 3, windowMs: 1e6 })).run(app))`;
   const { one, other, command } = await twoWorkers(limited('/a') + limited('/b'));
   expect([await ask(`${one}/a`), await ask(`${other}/a`)]).toEqual(['0', '0']);
   expect((await command('restart')).status).toBe(0);

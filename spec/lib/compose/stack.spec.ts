@@ -1,5 +1,5 @@
 import { createReadStream } from 'node:fs';
-import { appendHeader, mapReply, stack, text } from 'callenv';
+import { appendHeader, HttpResponse, mapReply, stack, text } from 'callenv';
 import { lint } from 'callenv/middleware';
 import { mockClient } from 'callenv/testing';
 import { expect, test } from 'vitest';
@@ -116,6 +116,25 @@ test.each([
   [() => stack().map('/api/*', show('')), 'no query or wildcard'],
   [() => stack().map('/a', show('')).map('/a/', show('')), 'mapped twice'],
   [() => stack().map('/a', show(''), { hots: 'a.test' }), 'but got the key hots'],
+  [() => stack().map('/u/:id', show('')), 'A prefix has no parameters'],
+  [() => stack(lint()), 'write stack().use(middleware)'],
+  [() => stack().use(mark('a'), lint()), 'use() has no use for a function'],
+  [() => stack().map('/a', show(''), {}, lint()), 'map() has no use for a function'],
+  [() => stack().run(show(''), lint()), 'run() has no use for a function'],
+  [
+    () =>
+      stack()
+        .run(() => new HttpResponse())
+        .call({}),
+    '(return its finish())',
+  ],
+  [
+    () =>
+      stack()
+        .run(() => new Response())
+        .call({}),
+    '(wrap the handler in fromFetch())',
+  ],
   [
     () =>
       stack()

@@ -1,4 +1,4 @@
-import { appendHeader, HttpError, html, json, redirect, withHeader } from 'callenv';
+import { appendHeader, HttpError, html, json, redirect, safeHtml, withHeader } from 'callenv';
 import { mockClient } from 'callenv/testing';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
@@ -59,4 +59,14 @@ test('withHeader and appendHeader take a name in any case', () => {
     'content-type': 'b/b',
     link: ['one', 'two'],
   });
+});
+
+test('html takes safe markup', () => {
+  expect(html(safeHtml`<b>${'<'}</b>`)[2]).toBe('<b>&lt;</b>');
+});
+
+test('says how to give a status', () => {
+  expect(() => json({}, { status: 201 })).toThrow(
+    '(body, status, headers), but the status is an object',
+  );
 });

@@ -59,6 +59,15 @@ describe('cors', () => {
     expect((await own.options('/b', asking(APP))).headers[ALLOW]).toBeUndefined();
   });
 
+  test('grants nothing at a path that only resembles a selected one', async () => {
+    const own = through(cors({ origin: '*', only: '/api/*', except: '/api/own' }));
+    const granted = [];
+    for (const path of ['/api/a', '/api.internal', '/API/a', '/api/own', '/api/own.json']) {
+      if ((await own.get(path)).headers[ALLOW]) granted.push(path);
+    }
+    expect(granted).toEqual(['/api/a']);
+  });
+
   test('sends * to all alike, and awaits a test', async () => {
     const { headers } = await through(cors({ origin: '*' })).get('/');
     expect([headers[ALLOW], headers.vary]).toEqual(['*', undefined]);

@@ -18,7 +18,7 @@ async function statuses(client, ...requests: [path: string, options?: object][])
 test('counts down, says when to come back, and starts again', async () => {
   vi.useFakeTimers({ toFake: ['Date'] });
   onTestFinished(() => void vi.useRealTimers());
-  const client = through(rateLimit({ limit: 2, window: 10_000 }));
+  const client = through(rateLimit({ limit: 2, windowMs: 10_000 }));
   expect((await client.get('/')).headers).toMatchObject({
     'ratelimit-limit': '2',
     'ratelimit-remaining': '1',
@@ -82,7 +82,7 @@ test.each([throwing(new Error('Down')), () => Promise.reject(new Error('Down'))]
 
 test('refuses bad options at start-up', () => {
   expect(() => rateLimit({ limit: 0 })).toThrow(/limit of rateLimit/);
-  expect(() => rateLimit({ windowMs: 5 })).toThrow(/window,.*the key windowMs/);
+  expect(() => rateLimit({ window: 5 })).toThrow(/windowMs,.*the key window$/);
   expect(() => rateLimit({ store: {} })).toThrow(/needs a store/);
 });
 

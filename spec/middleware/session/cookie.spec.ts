@@ -84,6 +84,7 @@ test.each([
   [{ cookie: { secure: 'false' } }, 'secure of a cookie must be true or false'],
   [{ cookie: { maxAge: 1 } }, 'use session({ maxAge })'],
   [{ cookie: { sameSite: 'none', secure: false } }, 'needs secure: true'],
+  [{ maxAge: 86_400_000 }, 'seconds, from 1 to 34560000, but is 86400000'],
   [{ name: 'a b' }, 'name is invalid'],
 ])('the options %o are refused at start-up', (options, message) => {
   expect(() => session({ secret, ...(options as object) })).toThrow(message);

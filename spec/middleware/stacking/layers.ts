@@ -23,7 +23,7 @@ export function layersFor(root: string) {
     cors: () => stock.cors({ origin: 'https://other.test' }),
     csrf: () => stock.csrf({ except: 'POST' }),
     logger: () => stock.logger({ stream: { write() {} } }),
-    rateLimit: () => stock.rateLimit({ window: 1000 }),
+    rateLimit: () => stock.rateLimit({ windowMs: 1000 }),
     sendfile: () => stock.sendfile({ root, location: '/protected/' }),
     session: () => stock.session({ secret: 's'.repeat(32) }),
     showExceptions: () => stock.showExceptions({ allow: true }),

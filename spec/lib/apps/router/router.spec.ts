@@ -204,3 +204,7 @@ test.each([
 ])('refuses %s when it is added', (add, message) => {
   expect(() => add(new Router())).toThrow(message);
 });
+
+test('refuses options, which it would ignore', () => {
+  expect(() => new Router({ prefix: '/api' })).toThrow('put it in a stack()');
+});
