@@ -2,6 +2,7 @@
 import { measureFootprint } from './harness/footprint.mjs';
 import { readOptions } from './harness/options.mjs';
 import { writePage } from './harness/page.mjs';
+import { watchStolenTime } from './harness/proc.mjs';
 import { describeRun, describeWorkload, summarise } from './harness/report.mjs';
 import { checkMachine, installPeers, moveToCore } from './harness/setup.mjs';
 import { measureThroughput } from './harness/throughput.mjs';
@@ -28,7 +29,9 @@ try {
   const results = {};
   for (const workload of workloads) {
     const measure = workload.sample ? measureFootprint : measureThroughput;
-    results[workload.name] = { workload, samples: await measure(workload, options, cores) };
+    const stolen = watchStolenTime();
+    const samples = await measure(workload, options, cores);
+    results[workload.name] = { workload, samples, stolen: stolen() };
     console.log(`\n${describeWorkload(results[workload.name])}\n`);
   }
   console.log(summarise(results));

@@ -1,6 +1,9 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 
+// Each running program has a listener, and a workload may have eight servers with a client each.
+process.setMaxListeners(32);
+
 /** Starts a program on one core. It does not outlive the benchmark. */
 export function spawnPinned(core, command, env = {}) {
   // taskset becomes the program, so the pid is the program's own.

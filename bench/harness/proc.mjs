@@ -20,3 +20,14 @@ export function memory(pid) {
   const field = (name) => new RegExp(`${name}:\\s*(\\d+)`).exec(status)[1] / 1024;
   return { now: field('VmRSS'), peak: field('VmHWM') };
 }
+
+/** Starts a count of the share of all cores' time that a virtual machine's host keeps for others. */
+export function watchStolenTime() {
+  // From user to steal, in proc_stat(5).
+  const read = () => readFileSync('/proc/stat', 'utf8').split(/\s+/, 9).slice(1).map(Number);
+  const before = read();
+  return () => {
+    const spent = read().map((ticks, index) => ticks - before[index]);
+    return spent.at(-1) / spent.reduce((sum, ticks) => sum + ticks);
+  };
+}

@@ -23,7 +23,7 @@ function versionOf(name) {
 }
 
 /** Every server's medians in one workload. */
-export function describeWorkload({ workload: { name, title, unit = 'req' }, samples }) {
+export function describeWorkload({ workload: { name, title, unit = 'req' }, samples, stolen }) {
   const mid = (server, key) => median(valuesOf(samples, server, key));
   const columns = {
     [`${unit}/s`]: (server) => mid(server, 'rate'),
@@ -45,6 +45,9 @@ export function describeWorkload({ workload: { name, title, unit = 'req' }, samp
     `### ${name}: ${title}`,
     table(['Server', ...shown.map(([head]) => head)], rows),
     ...(waiting.length > 0 ? [note] : []),
+    ...(stolen >= 0.05
+      ? [`The host took ${Math.round(stolen * 100)}% of this machine's time, so run it again.`]
+      : []),
   ].join('\n\n');
 }
 
