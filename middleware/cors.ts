@@ -1,5 +1,5 @@
 import { named } from '../lib/compose/app.ts';
-import { compileSelection, type Selection } from '../lib/compose/selector.ts';
+import type { Selection } from '../lib/compose/selector.ts';
 import type { Middleware } from '../lib/contract/app.ts';
 import type { Env } from '../lib/contract/env.ts';
 import type { Reply, ReplyHeaders } from '../lib/contract/reply.ts';
@@ -9,7 +9,7 @@ import { quote } from '../lib/http/quote.ts';
 import { addVary } from '../lib/http/vary.ts';
 import { mapAnswer } from '../lib/stores/ask-store.ts';
 import { changeHeaders, mergeHeaders } from './shared/change-headers.ts';
-import { readOrigin, readToken, toList } from './shared/options.ts';
+import { readOrigin, readSelection, readToken, toList } from './shared/options.ts';
 
 type OriginTest = (origin: string, env: Env) => boolean | Promise<boolean>;
 
@@ -38,8 +38,7 @@ const NONE: ReplyHeaders = {};
  */
 export function cors(options: CorsOptions): Middleware {
   const { allows, onReply, onPreflight, echoes } = readOptions(options);
-  const { only, except } = options;
-  const applies = compileSelection({ only, except }, 'cors()', 'grants');
+  const applies = readSelection(options, 'cors()', 'grants');
   // With `*` all get the same headers, Origin or not, so that a cache needs no `vary`.
   const forAll = mergeHeaders(onReply, { [ALLOW_ORIGIN]: '*' });
   const varyOfPreflight = [allows && 'Origin', echoes && 'Access-Control-Request-Headers'];

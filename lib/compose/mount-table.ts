@@ -1,5 +1,5 @@
 import type { Env } from '../contract/env.ts';
-import { describe } from '../http/describe.ts';
+import { show } from '../http/options.ts';
 import { encodePath, pathKey } from '../http/path.ts';
 
 /** A parsed prefix, such as `/api` or `//example.test/api`. */
@@ -23,9 +23,8 @@ const HOST = /^(?:[\w.~-]+|\[[\da-f:.]+\])(?::\d+)?$/i;
 export function parsePrefix(prefix: string, host?: string): MountPoint {
   const match = typeof prefix === 'string' ? PREFIX.exec(prefix) : null;
   if (match === null || match[2]?.includes('//')) {
-    const got = typeof prefix === 'string' ? JSON.stringify(prefix) : describe(prefix);
     const forms = '/api or //example.test/api, with no query or wildcard';
-    throw new TypeError(`A prefix looks like ${forms}, but got ${got}`);
+    throw new TypeError(`A prefix looks like ${forms}, but got ${show(prefix)}`);
   }
   if (match[2]?.includes('/:')) {
     const remedy = 'mount() of a Router takes them; write %3A for a colon';
@@ -41,9 +40,8 @@ export function parsePrefix(prefix: string, host?: string): MountPoint {
 
 function parseHost(host: unknown): string {
   if (typeof host === 'string' && HOST.test(host)) return withoutFinalDot(host.toLowerCase());
-  const got = typeof host === 'string' ? JSON.stringify(host) : describe(host);
   const forms = 'example.test or example.test:8080, in ASCII and with no scheme or wildcard';
-  throw new TypeError(`A host looks like ${forms}, but got ${got}`);
+  throw new TypeError(`A host looks like ${forms}, but got ${show(host)}`);
 }
 
 /** A mount point as it would be written. */

@@ -2,7 +2,7 @@ import type { App, AppLike } from '../contract/app.ts';
 import type { Env } from '../contract/env.ts';
 import type { Reply } from '../contract/reply.ts';
 import { describe } from '../http/describe.ts';
-import { checkOptions } from '../http/options.ts';
+import { checkFlag, checkOptions } from '../http/options.ts';
 import { notFound } from '../http/replies.ts';
 import { tryInTurn } from './cascade.ts';
 import { toEndpoint } from './endpoint.ts';
@@ -47,11 +47,7 @@ export class UrlMap<Needs = {}> implements App<Needs> {
   register(prefix: string, app: AppLike<Needs>, options: RegisterOptions = {}): this {
     checkOptions(options, ['host', 'inFront'], 'register()');
     const { host, inFront = false } = options;
-    if (typeof inFront !== 'boolean') {
-      throw new TypeError(
-        `inFront of register() must be true or false, but is ${describe(inFront)}`,
-      );
-    }
+    checkFlag(inFront, 'inFront of register()');
     const point = parsePrefix(prefix, host);
     const { given, apps } = this.#table.get(point) ?? { given: [], apps: [] };
     const at = inFront ? 0 : apps.length;

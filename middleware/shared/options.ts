@@ -27,6 +27,7 @@ export function readOrigin(given: unknown, name: string): string {
 export function readSelection<Needs>(
   { only, except }: Selection<Needs>,
   taker: string,
+  role?: 'guards' | 'grants',
 ): (env: Env & Needs) => boolean {
-  return compileSelection({ only, except }, taker);
+  return compileSelection({ only, except }, taker, role);
 }

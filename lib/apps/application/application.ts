@@ -5,7 +5,7 @@ import type { App, AppLike } from '../../contract/app.ts';
 import type { Env } from '../../contract/env.ts';
 import type { Reply } from '../../contract/reply.ts';
 import { describe } from '../../http/describe.ts';
-import { checkOptions } from '../../http/options.ts';
+import { checkFlag, checkOptions } from '../../http/options.ts';
 import { encodePath } from '../../http/path.ts';
 import { HttpRequest } from '../../http/request.ts';
 import { Controller, type ControllerClass } from '../controller/controller.ts';
@@ -62,10 +62,7 @@ export class Application<Needs = {}, Adds = {}> implements App<Needs> {
   constructor(options: ApplicationOptions<NoInfer<Needs & Adds>> = {}) {
     checkOptions(options, OPTIONS, 'new Application()');
     const { controllers = {}, prefix = '', views = [], helpers = {}, format = false } = options;
-    if (typeof format !== 'boolean') {
-      const got = describe(format);
-      throw new TypeError(`format of new Application() must be true or false, but is ${got}`);
-    }
+    checkFlag(format, 'format of new Application()');
     this.#map = new SiteMap(prefix);
     this.#format = format;
     this.addViews(views).addHelpers(helpers).addControllers(controllers);

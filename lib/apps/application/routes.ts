@@ -1,6 +1,7 @@
 import { toEndpoint } from '../../compose/endpoint.ts';
 import type { App } from '../../contract/app.ts';
 import { describe } from '../../http/describe.ts';
+import { show } from '../../http/options.ts';
 import type { ControllerClass } from '../controller/controller.ts';
 import {
   ACTION_METHODS,
@@ -28,9 +29,8 @@ export function parseRoute(route: string): { method: string[]; pattern: string }
   const [, methods, pattern] =
     (typeof route === 'string' && /^((?:[A-Za-z-]+ +)*)([/{*].*)$/s.exec(route)) || [];
   if (pattern === undefined) {
-    const got = typeof route === 'string' ? JSON.stringify(route) : describe(route);
     throw new TypeError(
-      `A route looks like 'GET /posts/:id', 'PUT PATCH /a' or '/about', but got ${got}`,
+      `A route looks like 'GET /posts/:id', 'PUT PATCH /a' or '/about', but got ${show(route)}`,
     );
   }
   return { method: methods?.match(/[A-Za-z-]+/g) ?? ACTION_METHODS, pattern };

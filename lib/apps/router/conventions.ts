@@ -1,5 +1,5 @@
 import { describe } from '../../http/describe.ts';
-import { checkOptions } from '../../http/options.ts';
+import { checkFlag, checkOptions } from '../../http/options.ts';
 import { Pattern } from './pattern/pattern.ts';
 import type { Routable } from './routable.ts';
 import type { RouteSpec } from './route-table.ts';
@@ -48,9 +48,8 @@ export const ACTION_METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'];
 
 /** What the option `format` adds to a pattern. With no dot in a format, `/1.5.json` has the id `1.5`. */
 export function formatEnding(format: unknown, taker: string): string {
-  if (format === true) return '{.:format(\\w+)}?';
-  if (format === false || format === undefined) return '';
-  throw new TypeError(`format of ${taker} must be true or false, but is ${describe(format)}`);
+  checkFlag(format, `format of ${taker}`);
+  return format ? '{.:format(\\w+)}?' : '';
 }
 
 export function resourceRoutes(

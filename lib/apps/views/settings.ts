@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { describe } from '../../http/describe.ts';
 import { toPath } from '../../http/files/disk-file.ts';
 import { contentTypeOfFile } from '../../http/media-type.ts';
-import { checkOptions } from '../../http/options.ts';
+import { checkFlag, checkOptions } from '../../http/options.ts';
 
 type Folder = string | URL;
 
@@ -59,9 +59,7 @@ export function withViews(settings: ViewSettings, source: ViewSource): ViewSetti
   const options = (isOptions ? source : { folders: source ?? null }) as ViewOptions;
   checkOptions(options, ['folders', 'extensions', 'cache'], 'A source of views');
   const { folders = [], extensions = {}, cache } = options;
-  if (cache !== undefined && typeof cache !== 'boolean') {
-    throw new TypeError(`The view option cache must be true or false, but is ${describe(cache)}`);
-  }
+  checkFlag(cache, 'The view option cache');
   if (describe(extensions) !== 'an object') {
     const wanted = `an object such as { csv: '.csv.eta' }`;
     throw new TypeError(

@@ -1,7 +1,6 @@
 import type { AdapterOptions } from '../../contract/adapter.ts';
 import type { BufferedBody, Chunk, StreamedBody } from '../../contract/reply.ts';
-import { describe } from '../../http/describe.ts';
-import { checkOptions, isTable } from '../../http/options.ts';
+import { badOption, checkOptions, isTable } from '../../http/options.ts';
 
 /** What a client sets for all its requests, and a request for itself. */
 interface SharedOptions {
@@ -107,8 +106,7 @@ function check(options: object, checks: Record<string, Check>, taker: string): v
   for (const [name, [holds, wanted]] of Object.entries(checks)) {
     const value: unknown = Reflect.get(options, name);
     if (value === undefined || holds(value)) continue;
-    const got = typeof value === 'string' ? JSON.stringify(value) : describe(value);
-    throw new TypeError(`${name} of ${taker} must be ${wanted}, but is ${got}`);
+    throw badOption(`${name} of ${taker}`, wanted, value);
   }
 }
 
