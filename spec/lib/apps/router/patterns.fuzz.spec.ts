@@ -25,8 +25,11 @@ const pattern = inTurn(among('/ /a /:N /:N? /b {/a}?'), joined(piece, 3))
   .map((draft) => draft.replace(/:N/g, (_, at) => `:n${at}`))
   .filter((pathname) => !pathname.includes('//'));
 const segment = joined(among('a a b ab 1 12 - -a .b %C3%A9'), 3);
-// The polyfill reads a leading `//` as a host.
-const path = joined(inTurn(among('/'), segment), 4, 1).filter((made) => !made.startsWith('//'));
+// The polyfill reads a leading `//` as a host. For a pattern such as `(.+?)*`, its time doubles with
+// each character of the path.
+const path = joined(inTurn(among('/'), segment), 4, 1).filter(
+  (made) => !made.startsWith('//') && made.length <= 22,
+);
 
 function oracle(pathname: string): URLPattern | undefined {
   try {
