@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Env } from '../../lib/contract/env.ts';
 import { type Chunk, forbidsBody } from '../../lib/contract/reply.ts';
+import type { ReadyReply } from '../../lib/exchange/reply-batch.ts';
 import type { ReplyHead } from '../../lib/exchange/reply-head.ts';
 import type { ServerContext } from '../../lib/exchange/server-context.ts';
 import { ServerExchange } from '../../lib/exchange/server-exchange.ts';
@@ -35,7 +36,7 @@ export interface TransportHost {
 }
 
 /** One request on a connection: takes in its body, and frames its reply. */
-export class Http1Transport implements Transport, InputSource {
+export class Http1Transport implements Transport, InputSource, ReadyReply {
   readonly exchange: ServerExchange;
   /** Whether the connection may carry another request. */
   keepAlive: boolean;
@@ -116,16 +117,30 @@ export class Http1Transport implements Transport, InputSource {
     this.#host.socket.write(headText(head, ''), 'latin1');
   }
 
-  writeReply(head: ReplyHead, body: Chunk): void {
+  stageReply(head: ReplyHead, body: Chunk): ReadyReply | undefined {
     const { socket, clientHalfClosed } = this.#host;
-    const text = headText(head, this.#connectionHeader(head));
-    const length = body.length === 0 ? 0 : (head.length ?? 0);
-    this.nextWrite = 'other';
     // The probe of a half-closed client sees only what goes through the stream.
-    const direct = socket instanceof SharedBufferSocket && !clientHalfClosed;
-    if (direct && socket.writeDirect(text, body, length)) {
-      this.#end();
-    } else if (typeof body === 'string' && body.length === length) {
+    if (!(socket instanceof SharedBufferSocket) || clientHalfClosed) return undefined;
+    const text = headText(head, this.#connectionHeader(head));
+    if (!socket.stage(text, body, body.length === 0 ? 0 : (head.length ?? 0))) return undefined;
+    this.nextWrite = 'other';
+    return this;
+  }
+
+  writeReady(): void {
+    this.#ended = (this.#host.socket as SharedBufferSocket).sendStaged();
+  }
+
+  afterWrite(): void {
+    if (this.#ended) this.#host.replied(this);
+    else this.#end();
+  }
+
+  writeReply(head: ReplyHead, body: Chunk): void {
+    const { socket } = this.#host;
+    const text = headText(head, this.#connectionHeader(head));
+    this.nextWrite = 'other';
+    if (body === '' || (typeof body === 'string' && body.length === head.length)) {
       // The body is ASCII, so it goes with the head, in one write.
       this.#end(text + body);
     } else {

@@ -156,11 +156,13 @@ export class FastcgiTransport implements Transport, InputSource {
     const length = body.length === 0 ? 0 : (head.length ?? 0);
     const size = text.length + length;
     const tail = this.#endRecords();
-    const sent =
+    const staged =
       size <= CONTENT_BYTES &&
       socket instanceof SharedBufferSocket &&
-      socket.writeDirect(recordHeader(STDOUT, this.id, size) + text, body, length, tail);
-    if (!sent) {
+      socket.stage(recordHeader(STDOUT, this.id, size) + text, body, length, tail);
+    if (staged) {
+      socket.sendStaged();
+    } else {
       socket.cork();
       this.#writeStdout(Buffer.from(text, 'latin1'));
       this.#writeStdout(toBytes(body));

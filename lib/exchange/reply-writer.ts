@@ -25,7 +25,7 @@ import {
   toBytes,
 } from '../http/body/body.ts';
 import { fileLength, readWithReusedBuffer } from '../http/body/file-body.ts';
-import type { ReplyBatch } from './reply-batch.ts';
+import { type ReplyBatch, writeNow } from './reply-batch.ts';
 import { type ReplyHead, toReplyHead } from './reply-head.ts';
 import type { Transport } from './transport.ts';
 
@@ -147,10 +147,17 @@ export class ReplyWriter {
     this.bytes = length;
     this.blocked = true;
     this.progress++;
-    // Bytes go at once, since the app may refill their buffer for its next reply.
-    const batch = typeof body === 'string' ? this.#owner.replyBatch : undefined;
-    if (batch === undefined) this.#transport.writeReply(head, body);
-    else batch.add(() => this.#writeBatched(head, body));
+    const staged = this.#transport.stageReply?.(head, body);
+    const batch = this.#owner.replyBatch;
+    if (staged !== undefined) {
+      if (batch === undefined) writeNow(staged);
+      else batch.add(staged, length);
+    } else if (batch === undefined || typeof body !== 'string') {
+      // Bytes that have not been copied go at once, since the app may refill their buffer.
+      this.#transport.writeReply(head, body);
+    } else {
+      batch.add({ writeReady: () => this.#writeBatched(head, body) }, length);
+    }
   }
 
   #writeBatched(head: ReplyHead, body: Chunk): void {

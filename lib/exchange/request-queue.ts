@@ -4,11 +4,12 @@ import type { ResolvedLimits } from '../contract/limits.ts';
 import { HttpError } from '../http/http-error.ts';
 import { Pacer } from './pacer.ts';
 import { ProbePaths } from './probe-paths.ts';
+import type { ReplyBatch } from './reply-batch.ts';
 
 // Taken at load, so that a server still answers in a test that fakes the timers.
 const { setImmediate, setTimeout, performance: clock } = globalThis;
 
-/** Milliseconds of each turn of the event loop in which requests may start as they arrive. */
+/** Milliseconds of each turn of the event loop in which requests may start without queueing. */
 const SLICE = 5;
 /** The same for requests from the queue. Longer turns serve about 3% more under overload. */
 const QUEUE_SLICE = 20;
@@ -41,14 +42,16 @@ interface QueueHost {
   readonly errors: ErrorLog;
   readonly activeRequests: number;
   readonly abandonedExchanges: { readonly size: number };
+  readonly replyBatch?: ReplyBatch | undefined;
 }
 
 /**
  * Decides when each request of a server starts, and sheds those that wait past `queueTimeout`.
  *
- * A request starts at once unless this turn of the event loop has used its slice, or others wait.
- * Short turns keep the server reading, so a backlog forms here, where it can be timed, and not in
- * the kernel. Node accepts one connection in each turn, so accepting also goes before the app.
+ * A request starts in the turn of the event loop that read it, unless that turn has used its slice
+ * or others wait. Short turns keep the server reading, so a backlog forms here, where it can be
+ * timed, and not in the kernel. Node accepts one connection in each turn, so accepting also goes
+ * before the app.
  */
 export class RequestQueue {
   readonly probePaths = new ProbePaths();
@@ -65,6 +68,8 @@ export class RequestQueue {
   readonly #probes = new Set<QueuedRequest>();
   /** Whether probes used up the last slice, so that the others are owed the next. */
   #probesYield = false;
+  /** How many requests wait for the reads of this turn to end. */
+  #deferred = 0;
   /** Whether `#endTurn` is due in this turn or the next. */
   #scheduled = false;
   #timer: NodeJS.Timeout | undefined;
@@ -94,13 +99,31 @@ export class RequestQueue {
     if (!this.#scheduled) this.#wake(clock.now());
   }
 
+  /**
+   * Calls `admit` for a request that has just been read. A busy server reads all that has arrived
+   * first, then runs those requests, and then writes their replies (see `ReplyBatch`). Each has an
+   * immediate of its own, so that its promises run before the next one starts.
+   */
+  afterReads(admit: () => void): void {
+    if (this.#scheduled && this.#isFree()) {
+      this.#deferred++;
+      setImmediate(this.#admitDeferred, admit);
+    } else {
+      admit();
+    }
+  }
+
+  readonly #admitDeferred = (admit: () => void): void => {
+    if (--this.#deferred === 0) this.#host.replyBatch?.endTurn();
+    else this.#host.replyBatch?.open();
+    admit();
+  };
+
   /** Returns true if the request may start now. Otherwise it is started or shed by the queue. */
   admit(request: QueuedRequest, env: Env, connection: object): boolean {
     const now = clock.now();
     if (!this.#scheduled) this.#wake(now);
-    const full = this.#isFull();
-    const free = !this.#readFirst && !full && this.#length === 0;
-    if (free && this.#pacer.delay(now) <= 0 && this.#inSlice(now)) {
+    if (this.#isFree() && this.#pacer.delay(now) <= 0 && this.#inSlice(now)) {
       this.#count(now);
       return true;
     }
@@ -113,7 +136,7 @@ export class RequestQueue {
       request.onFinished(({ status = 503 }) => {
         if (status !== 503 && status !== 429) this.probePaths.learn(env, false);
       });
-    } else if (full && (connection !== request || this.#inSlice(now))) {
+    } else if (this.#isFull() && (connection !== request || this.#inSlice(now))) {
       // Past the slice, an HTTP/1 request waits after all, or a pipeline of refusals would not yield.
       this.#shed(request);
     } else {
@@ -152,9 +175,13 @@ export class RequestQueue {
     return this.#waiting.size + this.#probes.size;
   }
 
+  #isFree(): boolean {
+    return !this.#readFirst && this.#length === 0 && !this.#isFull();
+  }
+
   /** Requests that still run for clients who have left count too, as no connection bounds them. */
   #isFull(): boolean {
-    const held = this.#waiting.size + this.#host.abandonedExchanges.size;
+    const held = this.#waiting.size + this.#deferred + this.#host.abandonedExchanges.size;
     return held >= CAPACITY && held >= this.#host.limits.connections;
   }
 
@@ -189,7 +216,7 @@ export class RequestQueue {
     this.#readFirst = this.#accepted || used > BEHIND;
     this.#accepted = false;
     this.#sliceStart = undefined;
-    const unstarted = this.#length + this.#setAside.size;
+    const unstarted = this.#length + this.#setAside.size + this.#deferred;
     this.#pacer.measure(now, this.#started - this.#host.activeRequests + unstarted);
     const delay = this.#probes.size > 0 ? 0 : this.#pacer.delay(now);
     // An immediate for each request, so that its promises run, and are timed, before the next.

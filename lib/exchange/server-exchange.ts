@@ -20,7 +20,7 @@ import { MARK_PROBE } from './probe-paths.ts';
 import type { ReplyBatch } from './reply-batch.ts';
 import { toReplyHead } from './reply-head.ts';
 import { ReplyWriter } from './reply-writer.ts';
-import type { QueuedRequest } from './request-queue.ts';
+import type { QueuedRequest, RequestQueue } from './request-queue.ts';
 import type { ServerContext } from './server-context.ts';
 import type { Transport } from './transport.ts';
 
@@ -43,7 +43,7 @@ export class ServerExchange implements Exchange, QueuedRequest {
   readonly #env: Env;
   readonly #input: Input | undefined;
   readonly #writer: ReplyWriter;
-  /** Whether it is in the server's queue. */
+  /** Whether it is waiting to start. */
   #queued = false;
   /** Where it began to wait. The queue calls back in the async context of some other request. */
   #arrival: AsyncContext | undefined;
@@ -130,7 +130,13 @@ export class ServerExchange implements Exchange, QueuedRequest {
     if (this.headBytes > SMALL_HEAD_BYTES && !this.#replyDecided && !this.#holdHead()) return;
     const queue = this.#replyDecided ? undefined : this.#context.queue;
     this.#queued = true;
-    if (queue === undefined || queue.admit(this, this.#env, connection)) this.#start();
+    if (queue === undefined) this.#start();
+    else queue.afterReads(() => this.#admit(queue, connection));
+  }
+
+  #admit(queue: RequestQueue, connection: object): void {
+    if (!this.#queued) return;
+    if (queue.admit(this, this.#env, connection)) this.#start();
     else this.#arrival = captureContext();
   }
 

@@ -1,5 +1,6 @@
 import type { Duplex } from 'node:stream';
 import type { Chunk } from '../contract/reply.ts';
+import type { ReadyReply } from './reply-batch.ts';
 import type { ReplyHead } from './reply-head.ts';
 
 /**
@@ -14,6 +15,11 @@ export interface Transport {
    * 304 the body is empty whatever `head.length` says.
    */
   writeReply(head: ReplyHead, body: Chunk): void;
+  /**
+   * Frames and copies a whole reply, so that little more than the system call is left to do. If it
+   * returns nothing, `writeReply` is called.
+   */
+  stageReply?(head: ReplyHead, body: Chunk): ReadyReply | undefined;
   /** Writes the head of a streamed reply, without waiting for a chunk. */
   writeHead(head: ReplyHead): void;
   /**

@@ -12,7 +12,12 @@ type ServerHandle = {
 };
 
 const buffer = Buffer.allocUnsafeSlow(64 * 1024);
-const outgoing = Buffer.allocUnsafeSlow(64 * 1024);
+/** Holds the bytes that sockets have staged. It is used from its start again once all are sent. */
+const outgoing = Buffer.allocUnsafeSlow(256 * 1024);
+let outgoingEnd = 0;
+let stagedSockets = 0;
+/** A larger body is not worth copying. */
+const MAX_STAGED_BODY = 64 * 1024;
 
 /**
  * A socket that reads into one buffer shared by all, which saves allocating, shrinking and
@@ -27,6 +32,8 @@ export class SharedBufferSocket extends Socket {
 
   /** The file descriptor. It is negative where sockets have none, as on Windows. */
   readonly #descriptor: number;
+  #stagedStart = 0;
+  #stagedEnd = 0;
 
   /**
    * Has a listening server give its connections to `accept` as paused sockets of this class, in
@@ -63,32 +70,47 @@ export class SharedBufferSocket extends Socket {
   }
 
   /**
-   * Writes `head`, a body of `length` bytes and `tail` straight to the descriptor, which saves the
-   * stream's request object and tick. `head` and `tail` are Latin-1. Returns false, with nothing
-   * written, if they must go through `write`.
+   * Copies `head`, a body of `length` bytes and `tail` for `sendStaged`, which must be called before
+   * anything else is written. `head` and `tail` are Latin-1. Returns false, with nothing staged, if
+   * they must go through `write`.
    */
-  writeDirect(head: string, body: Chunk, length: number, tail = ''): boolean {
-    const size = head.length + length + tail.length;
-    const idle = this.writable && this.writableLength === 0;
-    if (!idle || this.#descriptor < 0 || size > outgoing.length) return false;
+  stage(head: string, body: Chunk, length: number, tail = ''): boolean {
+    const start = outgoingEnd;
+    const end = start + head.length + length + tail.length;
+    if (this.#descriptor < 0 || length > MAX_STAGED_BODY || end > outgoing.length) return false;
     if (typeof body === 'string' && body.length === length) {
       // A string with as many bytes as characters is ASCII, and goes with the rest in one call.
-      outgoing.write(head + body + tail, 0, 'latin1');
+      outgoing.write(head + body + tail, start, 'latin1');
     } else {
-      outgoing.write(head, 0, 'latin1');
-      if (typeof body === 'string') outgoing.write(body, head.length);
-      else outgoing.set(body, head.length);
-      if (tail !== '') outgoing.write(tail, size - tail.length, 'latin1');
+      outgoing.write(head, start, 'latin1');
+      if (typeof body === 'string') outgoing.write(body, start + head.length);
+      else outgoing.set(body, start + head.length);
+      if (tail !== '') outgoing.write(tail, end - tail.length, 'latin1');
     }
-    let written: number;
+    this.#stagedStart = start;
+    this.#stagedEnd = outgoingEnd = end;
+    stagedSockets++;
+    return true;
+  }
+
+  /**
+   * Writes straight to the descriptor, which saves the stream's request object and tick. Returns
+   * whether all has left the process. What has not is given to the stream.
+   */
+  sendStaged(): boolean {
+    let start = this.#stagedStart;
+    const end = this.#stagedEnd;
+    if (--stagedSockets === 0) outgoingEnd = 0;
+    // The descriptor of a socket that has closed may belong to another by now.
+    if (!this.writable) return false;
     try {
-      written = writeSync(this.#descriptor, outgoing, 0, size);
+      if (this.writableLength === 0)
+        start += writeSync(this.#descriptor, outgoing, start, end - start);
     } catch {
       // The socket is full or broken, and the stream knows what to do about either.
-      return false;
     }
-    if (written < size) this.write(Buffer.from(outgoing.subarray(written, size)));
-    return true;
+    if (start < end) this.write(Buffer.from(outgoing.subarray(start, end)));
+    return start === end;
   }
 
   #handleRead(length: number): boolean {

@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
 import { text } from 'callenv';
 import { builtin, node } from 'callenv/adapters';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
@@ -16,7 +16,11 @@ function stopClock() {
 
 function recordingBatch() {
   const [batch, written] = [new ReplyBatch(), [] as string[]];
-  return { batch, written, add: (name: string) => batch.add(() => written.push(name)) };
+  return {
+    batch,
+    written,
+    add: (name: string, bytes = 1) => batch.add({ writeReady: () => written.push(name) }, bytes),
+  };
 }
 
 test('writes the first reply of each turn at once, and the others at its end', async () => {
@@ -38,11 +42,31 @@ test('holds no reply past the first one after the window', () => {
   expect(written).toEqual(['a', 'b', 'c']);
 });
 
+test('holds no more than about 128 KiB', () => {
+  stopClock();
+  const { batch, written, add } = recordingBatch();
+  batch.open();
+  for (const name of 'abc') add(name, 70_000);
+  expect(written).toEqual(['a', 'b']);
+});
+
+test('writes all that it holds before it does what follows a write', () => {
+  stopClock();
+  const { batch, written } = recordingBatch();
+  batch.open();
+  for (const name of 'ab') {
+    const afterWrite = () => written.push(`after ${name}`);
+    batch.add({ writeReady: () => written.push(name), afterWrite }, 1);
+  }
+  batch.endTurn();
+  expect(written).toEqual(['a', 'b', 'after a', 'after b']);
+});
+
 test('writes at once a reply that a write has led to', async () => {
   stopClock();
   const { batch, written, add } = recordingBatch();
   add('a');
-  batch.add(() => add('pipelined'));
+  batch.add({ writeReady: () => add('pipelined') }, 1);
   add('b');
   await nextTurn();
   expect(written).toEqual(['a', 'pipelined', 'b']);
@@ -51,7 +75,8 @@ test('writes at once a reply that a write has led to', async () => {
 test("writes no held reply in another request's async context", async () => {
   stopClock();
   const [batch, storage, seen] = [new ReplyBatch(), new AsyncLocalStorage(), [] as unknown[]];
-  for (const name of 'ab') storage.run(name, () => batch.add(() => seen.push(storage.getStore())));
+  const reply = { writeReady: () => seen.push(storage.getStore()) };
+  for (const name of 'ab') storage.run(name, () => batch.add(reply, 1));
   await nextTurn();
   expect(seen).toEqual(['a', undefined]);
 });
@@ -86,6 +111,20 @@ describe.each([builtin, node])('replies of one turn on $name', (adapter) => {
     expect(next.map(({ body }) => body)).toEqual(PATHS.map((path) => `${path}/next`));
   });
 
+  test('keep bytes whose buffer the app refills', async () => {
+    const bytes = Buffer.alloc(2);
+    const { replies } = await answerTogether(async (env) => {
+      await nextTurn();
+      return [200, {}, bytes.fill(env.PATH_INFO)];
+    });
+    expect(replies.map(({ body }) => body)).toEqual(PATHS);
+  });
+
+  test.each([60_000, 100_000])('arrive whole with %i bytes each', async (size) => {
+    const { replies } = await answerTogether((env) => [200, {}, Buffer.alloc(size, env.PATH_INFO)]);
+    expect(replies.map(({ body }) => body)).toEqual(PATHS.map((path) => path.repeat(size / 2)));
+  });
+
   test('are not cut by a stop that has no time', async () => {
     const { replies } = await answerTogether(async (env, server) => {
       await nextTurn();
@@ -109,5 +148,43 @@ describe.each([builtin, node])('replies of one turn on $name', (adapter) => {
       }),
     );
     await expect.poll(() => finished.toSorted()).toEqual(PATHS.map((path) => [path, true]));
+  });
+});
+
+describe.each([builtin, node])('requests of one turn on $name', (adapter) => {
+  /** Opens connections that the server has accepted, and waits until it is idle. */
+  async function idleWires(app, count: number) {
+    const server = await serveForTest(adapter, app);
+    const wires = await Promise.all(Array.from({ length: count }, () => server.open()));
+    await expect.poll(() => server.stats().connections).toBe(count);
+    await delay(10);
+    stopClock();
+    return { server, wires };
+  }
+
+  test('are all read before the second one starts', async () => {
+    const read: number[] = [];
+    const { server, wires } = await idleWires(() => {
+      read.push(server.stats().requests);
+      return text('done');
+    }, 4);
+    await Promise.all(wires.map((wire) => wire.send(head('GET /')).response()));
+    expect(read).toEqual([1, 4, 4, 4]);
+  });
+
+  test('run one after another, with their promises, and share no async context', async () => {
+    const storage = new AsyncLocalStorage();
+    const steps: unknown[] = [];
+    const { wires } = await idleWires(async (env) => {
+      const inherited = storage.getStore();
+      return storage.run(env.PATH_INFO, async () => {
+        steps.push(inherited ?? 'start');
+        await Promise.resolve();
+        steps.push('end');
+        return text('done');
+      });
+    }, 3);
+    await Promise.all(wires.map((wire) => wire.send(head('GET /')).response()));
+    expect(steps).toEqual(['start', 'end', 'start', 'end', 'start', 'end']);
   });
 });
