@@ -14,6 +14,8 @@ const UTF8_BOM = Buffer.from([0xef, 0xbb, 0xbf]);
 const LOOKAHEAD_BYTES = 998;
 /** The part of `Content-Disposition: form-data` that every client writes in one case. */
 const FORM_DATA = Buffer.from('isposition: form-data');
+/** In binary data, Node finds up to seven bytes in a third of the time that it takes for more. */
+const FORM_DATA_START = FORM_DATA.subarray(0, 7);
 const DISPOSITION = /content-disposition:/i;
 
 export const BAD_BOUNDARY = 'a boundary is not followed by CRLF, part headers and an empty line';
@@ -155,7 +157,9 @@ export class BoundaryChecker {
 
   /** Content may hold another form, but hardly one whose boundary is so nearly this one. */
   #checkContent(bytes: Buffer, reach: number): void {
-    for (let at = bytes.indexOf(FORM_DATA); at !== -1; at = bytes.indexOf(FORM_DATA, at + 1)) {
+    const find = (from: number) => bytes.indexOf(FORM_DATA_START, from);
+    for (let at = find(0); at !== -1; at = find(at + 1)) {
+      if (!FORM_DATA.equals(bytes.subarray(at, at + FORM_DATA.length))) continue;
       const lines = bytes.toString('latin1', Math.max(0, at - reach), at).split('\r\n');
       const marker = this.#marker.toString();
       if (lines.slice(1, -1).some((line) => isOneByteOff(line, marker))) throw malformed(DAMAGED);
