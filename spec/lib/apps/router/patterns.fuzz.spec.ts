@@ -85,6 +85,8 @@ test('finds the first route that URLPattern matches, with the same groups', () =
 test('accepts the patterns that URLPattern accepts, and no others', () => {
   const soup = joined(among('/a a :a :b :é : ( ) (a) (?:a) [ { } ? * + \\: \\( | - é 1'), 6);
   const property = fc.property(soup, (rest) => {
+    // In `([):a`, the polyfill lets the class run on to the `]` of its own expression for `:a`.
+    fc.pre(!/\(.*\[.*\).*:/.test(rest));
     const add = expect(() => tableOf([`/${rest}`]));
     if (oracle(`/${rest}`)) add.not.toThrow();
     else add.toThrow('Bad route pattern');
