@@ -1,5 +1,6 @@
 import type { Env } from '../../lib/contract/env.ts';
 import type { Chunk } from '../../lib/contract/reply.ts';
+import { ReplyBatch } from '../../lib/exchange/reply-batch.ts';
 import type { ReplyHead } from '../../lib/exchange/reply-head.ts';
 import type { ServerContext } from '../../lib/exchange/server-context.ts';
 import { ServerExchange } from '../../lib/exchange/server-exchange.ts';
@@ -9,6 +10,8 @@ import type { TimeoutSweeper } from '../shared/runner/timeout-sweeper.ts';
 import { completeEnv, RequestBody } from './request.ts';
 
 const IS_BUN = 'Bun' in globalThis;
+/** Bun writes a reply as soon as its promise resolves, so resolving them together batches them. */
+const batch = IS_BUN ? new ReplyBatch() : undefined;
 
 /** Bun sends a stream without its length, so there a small body is buffered briefly. */
 const BUFFER_BYTES = 1024 * 1024;
@@ -153,7 +156,11 @@ export class FetchTransport implements Transport {
     }
     if (length !== undefined) headers.set('content-length', String(length));
     if (head.close) headers.set('connection', 'close');
-    this.#resolve?.(this.#response);
+    const [resolve, response] = [this.#resolve, this.#response];
+    if (resolve === undefined) return;
+    this.#resolve = undefined;
+    if (batch === undefined || body instanceof ReadableStream) resolve(response);
+    else batch.add({ writeReady: () => resolve(response) }, length ?? 0);
   }
 
   /** The runtime has the whole reply, which is as much as a handler can know. */

@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
@@ -38,6 +39,7 @@ for (const [name, { args, without, except }] of Object.entries(RUNTIMES)) {
   describeWith({ [`${name} (npm ci --prefix spec/runtimes)`]: program }, `under ${name}`, () => {
     let dir: string;
     let port: number;
+    let env: NodeJS.ProcessEnv;
     let server: Running;
 
     beforeAll(async () => {
@@ -46,13 +48,19 @@ for (const [name, { args, without, except }] of Object.entries(RUNTIMES)) {
       const script = [resolve('spec/runtimes/serve.js'), String(port), dir];
       // Neither may look for updates, send reports or write to the home folder.
       const quiet = { DENO_NO_UPDATE_CHECK: '1', DENO_DIR: dir, DO_NOT_TRACK: '1', HOME: dir };
-      const env = { PATH: process.env.PATH, ...quiet };
+      env = { PATH: process.env.PATH, ...quiet };
       server = await startProgram(program as string, [...args, ...script], port, { env });
     });
 
     afterAll(async () => {
       await server?.stop();
       await rm(dir, { recursive: true, force: true });
+    });
+
+    test('answers each request of one turn, and a synchronous app without a promise', () => {
+      const script = [...args, resolve('spec/runtimes/one-turn.js')];
+      const output = execFileSync(program as string, script, { env, encoding: 'utf8' });
+      expect(JSON.parse(output)).toEqual(['/a', '/b', '/c', true, true]);
     });
 
     for (const each of conformanceCases(() => `http://127.0.0.1:${port}`, { without })) {
