@@ -6,9 +6,11 @@
 //  3. head-parser.ts parses the request line and the headers into an env.
 //  4. shared/http1/request-rules.ts validates the head, and lib/exchange/env.ts parses the target.
 //  5. transport.ts is created for the request, and feeds `env.input` through body-decoder.ts.
-//  6. lib/exchange/server-exchange.ts calls the app, and turns a thrown error into a reply.
+//  6. lib/exchange/server-exchange.ts calls the app when request-queue.ts lets it, and turns a
+//     thrown error into a reply.
 //  7. lib/exchange/reply-writer.ts checks the reply (reply-head.ts) and reads its body.
-//  8. transport.ts frames the reply, with a head from shared/http1/response.ts, and writes it.
+//  8. transport.ts frames the reply, with a head from shared/http1/response.ts, and writes it when
+//     lib/exchange/reply-batch.ts lets it.
 //  9. connection.ts goes on to the next request, or closes (shared/socket/linger.ts).
 
 import type { Socket } from 'node:net';
