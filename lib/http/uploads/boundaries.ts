@@ -157,9 +157,8 @@ export class BoundaryChecker {
 
   /** Content may hold another form, but hardly one whose boundary is so nearly this one. */
   #checkContent(bytes: Buffer, reach: number): void {
-    const find = (from: number) => bytes.indexOf(FORM_DATA_START, from);
-    for (let at = find(0); at !== -1; at = find(at + 1)) {
-      if (!FORM_DATA.equals(bytes.subarray(at, at + FORM_DATA.length))) continue;
+    if (!bytes.includes(FORM_DATA_START)) return;
+    for (let at = bytes.indexOf(FORM_DATA); at !== -1; at = bytes.indexOf(FORM_DATA, at + 1)) {
       const lines = bytes.toString('latin1', Math.max(0, at - reach), at).split('\r\n');
       const marker = this.#marker.toString();
       if (lines.slice(1, -1).some((line) => isOneByteOff(line, marker))) throw malformed(DAMAGED);
