@@ -47,6 +47,8 @@ export class Http1Transport implements Transport, InputSource, ReadyReply {
   #decoder: BodyDecoder | undefined;
   #continuePending = false;
   #ended = false;
+  /** Whether a staged reply left whole when it was written. */
+  #sent = false;
   #streamed = false;
 
   constructor(host: TransportHost, env: Env, bodyLength: number) {
@@ -128,11 +130,12 @@ export class Http1Transport implements Transport, InputSource, ReadyReply {
   }
 
   writeReady(): void {
-    this.#ended = (this.#host.socket as SharedBufferSocket).sendStaged();
+    this.#sent = (this.#host.socket as SharedBufferSocket).sendStaged();
   }
 
   afterWrite(): void {
-    if (this.#ended) this.#host.replied(this);
+    this.#ended = true;
+    if (this.#sent) this.#host.replied(this);
     else this.#end();
   }
 

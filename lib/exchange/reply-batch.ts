@@ -35,9 +35,9 @@ function flushAll(): void {
  * app's code out of the processor's caches. So the server reads several requests, runs them, and
  * then writes their replies with nothing in between.
  *
- * The first reply in a turn of the event loop is written at once, so a server that is not busy
- * delays nothing. Those that follow it closely wait for the end of the turn, or for the first
- * reply after the window.
+ * Unless `open()` has announced more, the first reply in a turn of the event loop is written at once,
+ * so a server that is not busy delays nothing. Those that follow it closely wait for the end of the
+ * turn, or for the first reply after the window.
  */
 export class ReplyBatch {
   readonly #replies: ReadyReply[] = [];

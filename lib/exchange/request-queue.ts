@@ -68,8 +68,10 @@ export class RequestQueue {
   readonly #probes = new Set<QueuedRequest>();
   /** Whether probes used up the last slice, so that the others are owed the next. */
   #probesYield = false;
-  /** How many requests wait for the reads of this turn to end. */
+  /** How many requests wait for this turn's reads to end. One that is aborted counts until then. */
   #deferred = 0;
+  /** Whether the last of those was one of several. A lone client's pipeline gains nothing by waiting. */
+  #wasShared = false;
   /** Whether `#endTurn` is due in this turn or the next. */
   #scheduled = false;
   #timer: NodeJS.Timeout | undefined;
@@ -105,7 +107,8 @@ export class RequestQueue {
    * immediate of its own, so that its promises run before the next one starts.
    */
   afterReads(admit: () => void): void {
-    if (this.#scheduled && this.#isFree()) {
+    const shared = this.#wasShared || this.#host.activeRequests > 1;
+    if (this.#scheduled && shared && this.#isFree()) {
       this.#deferred++;
       setImmediate(this.#admitDeferred, admit);
     } else {
@@ -114,6 +117,8 @@ export class RequestQueue {
   }
 
   readonly #admitDeferred = (admit: () => void): void => {
+    this.#wasShared = this.#host.activeRequests > 1;
+    // No immediate follows the last request in this turn, so the replies are written before it runs.
     if (--this.#deferred === 0) this.#host.replyBatch?.endTurn();
     else this.#host.replyBatch?.open();
     admit();

@@ -162,14 +162,45 @@ describe.each([builtin, node])('requests of one turn on $name', (adapter) => {
     return { server, wires };
   }
 
-  test('are all read before the second one starts', async () => {
+  test('are all read before any more start, once one is waiting', async () => {
     const read: number[] = [];
     const { server, wires } = await idleWires(() => {
       read.push(server.stats().requests);
       return text('done');
     }, 4);
     await Promise.all(wires.map((wire) => wire.send(head('GET /')).response()));
-    expect(read).toEqual([1, 4, 4, 4]);
+    expect(read).toEqual([1, 2, 4, 4]);
+  });
+
+  test('are all served by a stop that one of them begins', async () => {
+    const { server, wires } = await idleWires((env) => {
+      if (env.PATH_INFO === '/3') void server.stop();
+      return text(env.PATH_INFO);
+    }, 6);
+    const paths = wires.map((_, at) => `/${at}`);
+    const replies = await Promise.all(
+      wires.map((it, at) => it.send(head(`GET /${at}`)).response()),
+    );
+    expect(replies.map(({ body }) => body)).toEqual(paths);
+  });
+
+  test("do not take a turn each in a lone client's pipeline", async () => {
+    let turns = 0;
+    const startedIn = new Set<number>();
+    const { wires } = await idleWires(() => {
+      startedIn.add(turns);
+      return text('done');
+    }, 1);
+    const count = () => {
+      turns++;
+      timer = setImmediate(count);
+    };
+    let timer = setImmediate(count);
+    onTestFinished(() => clearImmediate(timer));
+    wires[0].send(head('GET /').repeat(100));
+    for (let left = 100; left > 0; left--) await wires[0].response();
+    // node:http hands over the next request only when a reply has been written.
+    expect(startedIn.size).toBeLessThan(adapter === builtin ? 5 : 75);
   });
 
   test('run one after another, with their promises, and share no async context', async () => {
@@ -183,8 +214,8 @@ describe.each([builtin, node])('requests of one turn on $name', (adapter) => {
         steps.push('end');
         return text('done');
       });
-    }, 3);
+    }, 4);
     await Promise.all(wires.map((wire) => wire.send(head('GET /')).response()));
-    expect(steps).toEqual(['start', 'end', 'start', 'end', 'start', 'end']);
+    expect(steps).toEqual(wires.flatMap(() => ['start', 'end']));
   });
 });
