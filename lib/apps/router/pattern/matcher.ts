@@ -37,6 +37,8 @@ export class Matcher {
     // `RegExp` takes up to `length ** (count + 1)` steps. With no ambiguity it is always linear.
     this.#nativeUpTo =
       count === 0 ? 2 ** 29 : Math.floor(MAX_BACKTRACKING_STEPS ** (1 / (count + 1)));
+    // Once Node 20 has compiled an expression with a lookahead, it can miss a match.
+    if (this.#source.includes('(?=')) this.#nativeUpTo = -1;
     return new RegExp(this.#source, 'u');
   }
 }

@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import fc from 'fast-check';
 import { URLPattern } from 'urlpattern-polyfill/urlpattern';
 import { expect, test } from 'vitest';
@@ -7,6 +8,9 @@ import { LinearMatcher } from '../../../../lib/apps/router/pattern/matcher.ts';
 import { paramsOf, RouteTable } from '../../../../lib/apps/router/route-table.ts';
 import { normalizePath } from '../../../../lib/http/url/path.ts';
 import { fuzzRuns } from '../../../support/fuzz.ts';
+
+// RegExp is the oracle here, and on Node 20 its optimizations lose some matches after a lookahead.
+setFlagsFromString('--no-regexp-optimization');
 
 const joined = (item: fc.Arbitrary<string>, maxLength: number, minLength = 0) =>
   fc.array(item, { minLength, maxLength }).map((items) => items.join(''));

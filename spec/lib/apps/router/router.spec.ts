@@ -208,3 +208,9 @@ test.each([
 test('refuses options, which it would ignore', () => {
   expect(() => new Router({ prefix: '/api' })).toThrow('put it in a stack()');
 });
+
+test('a route with a lookahead matches every time, and not only the first', async () => {
+  const router = new Router().get('/x{:a((?=a)a)}?:b([^a]a{2}):c(b?)', (env) => json(env.params));
+  const client = mockClient(router);
+  for (let time = 0; time < 3; time++) expect((await client.get('/xa-aa')).status).toBe(200);
+});
