@@ -42,10 +42,10 @@ export class DocumentRoot {
 
   /** `path` is decoded, and begins with a slash. */
   find(path: string): FoundFile | typeof FOLDER | undefined {
-    if (!isServable(path, this.#settings.dotFiles)) return undefined;
+    const known = this.#cache.get(path);
+    if (known === undefined && !isServable(path, this.#settings.dotFiles)) return undefined;
     try {
       const stats = statIfExists(this.#settings.root + path);
-      const known = this.#cache.get(path);
       const same = known && stats && isUnchanged(known.stats, stats) ? known : undefined;
       if (same && performance.now() - same.checkedAt < RECHECK_MS) return same;
       if (known) this.#evict(path, known);
