@@ -148,15 +148,16 @@ export class FetchTransport implements Transport {
   #respond(head: ReplyHead, body: ResponseBody): void {
     clearTimeout(this.#buffered?.timer);
     this.#buffered = undefined;
-    this.#response = this.createResponse(head, body);
-    const { headers } = this.#response;
+    const response = this.createResponse(head, body);
+    this.#response = response;
+    const { headers } = response;
     const { fields, length } = head;
     for (let index = 0; index < fields.length; index += 2) {
       headers.append(fields[index] as string, fields[index + 1] as string);
     }
     if (length !== undefined) headers.set('content-length', String(length));
     if (head.close) headers.set('connection', 'close');
-    const [resolve, response] = [this.#resolve, this.#response];
+    const resolve = this.#resolve;
     if (resolve === undefined) return;
     this.#resolve = undefined;
     if (batch === undefined || body instanceof ReadableStream) resolve(response);
