@@ -14,7 +14,7 @@ const UTF8_BOM = Buffer.from([0xef, 0xbb, 0xbf]);
 const LOOKAHEAD_BYTES = 998;
 /** The part of `Content-Disposition: form-data` that every client writes in one case. */
 const FORM_DATA = Buffer.from('isposition: form-data');
-/** In binary data, Node finds up to seven bytes in a third of the time that it takes for more. */
+/** In binary data, Node finds up to seven bytes in under half the time that it takes for more. */
 const FORM_DATA_START = FORM_DATA.subarray(0, 7);
 const DISPOSITION = /content-disposition:/i;
 
